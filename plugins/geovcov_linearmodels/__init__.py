@@ -1,0 +1,5 @@
+"""geovcov's plugin for linearmodels."""
+
+
+def owns(fit: object) -> bool:
+    return False

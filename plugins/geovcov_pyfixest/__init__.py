@@ -1,0 +1,39 @@
+"""geovcov's plugin for pyfixest. It imports pyfixest only once someone else has."""
+
+from typing import Any
+
+
+def install() -> None:
+    import wrapt
+
+    wrapt.register_post_import_hook(_patch, "pyfixest")
+
+
+def _patch(pyfixest: Any) -> None:
+    from geovcov_pyfixest.patches import patch
+
+    patch(pyfixest)
+
+
+def owns(fit: Any) -> bool:
+    from geovcov.hosts import comes_from
+
+    return comes_from(fit, "pyfixest")
+
+
+def design(fit: Any, data: Any = None) -> Any:
+    from geovcov_pyfixest.internals import read_design
+
+    return read_design(fit, data)
+
+
+def facts(fit: Any) -> Any:
+    from geovcov_pyfixest.internals import read_facts
+
+    return read_facts(fit)
+
+
+def estimate(*arguments: Any) -> Any:
+    from geovcov_pyfixest.estimation import estimate
+
+    return estimate(*arguments)

@@ -1,0 +1,5 @@
+"""geovcov's plugin for statsmodels."""
+
+
+def owns(fit: object) -> bool:
+    return False

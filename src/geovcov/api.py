@@ -1,0 +1,114 @@
+"""The two convenience doors: from a fit, and from a formula."""
+
+import os
+from typing import Any
+
+import pandas as pd
+
+from geovcov import hosts, registry
+from geovcov.errors import GeovcovError, listing, warn
+from geovcov.inference import Inference
+from geovcov.model.rows import Rows, as_frame
+from geovcov.options import choice
+from geovcov.space.coordinates import rows_without_coordinates
+
+FAMILIES = (None, "linear", "gaussian", "poisson", "logit", "probit")
+_NATIVE = ("iid", "hetero", "HC1", "HC2", "HC3")
+
+
+def infer(fit: Any, method: str, data: Any = None, **options: Any) -> Inference:
+    """Spatial inference for any host's fit, which is left unchanged.
+
+    Parameters
+    ----------
+    fit
+        A fitted pyfixest, linearmodels or statsmodels model, or a `Design`.
+    method
+        ``"matern"``, ``"conley"``, ``"scpc"`` or another method's name.
+    data
+        The frame that holds the coordinates, for hosts that keep none.
+    **options
+        The method's options.
+    """
+    registry.check_options(method, options)
+    return registry.run(hosts.design_of(fit, data), method, options)
+
+
+def fit(
+    formula: str,
+    data: Any,
+    vcov: Any = "matern",
+    family: str | None = None,
+    weights: str | None = None,
+    **options: Any,
+) -> Any:
+    """Estimate a formula with pyfixest, from a frame or a data file.
+
+    Rows without coordinates are dropped before estimation, with a warning.
+
+    Parameters
+    ----------
+    formula
+        In pyfixest's syntax, such as ``"y ~ x | state"``.
+    data
+        A data frame, or the path of a file that `read` understands.
+    vcov
+        A geovcov method, or ``"iid"``, ``"hetero"``, ``"HC1"`` to ``"HC3"`` or a cluster dict.
+    family
+        ``"poisson"``, ``"logit"`` or ``"probit"``; least squares by default.
+    weights
+        The column of analytic weights.
+    **options
+        The method's options.
+    """
+    choice("family", family, FAMILIES)
+    native = isinstance(vcov, dict) or vcov in _NATIVE
+    if native and options:
+        raise GeovcovError(f"vcov={vcov!r} is pyfixest's own and takes no {listing(options)}.")
+    if not native:
+        registry.check_options(vcov, options)
+    if isinstance(data, str | os.PathLike):
+        from geovcov.files import read
+
+        data = read(data)
+    frame = as_frame(data)
+    if not native and _uses_coordinates(vcov, options):
+        frame, options = _drop_unlocated(frame, options)
+    return hosts.plugins()["pyfixest"].estimate(formula, frame, vcov, family, weights, options)
+
+
+def _uses_coordinates(method: str, options: dict[str, Any]) -> bool:
+    """Rows must not be dropped for lacking what the method never reads."""
+    if method == "tmo":
+        return options.get("cutoff") is not None or options.get("base") in ("conley", "scpc")
+    if method == "components":
+        return bool(options.get("distance"))
+    if method in ("bch", "im", "crs"):
+        return isinstance(options.get("clusters") or 0, int | float)
+    if method == "conley":
+        return isinstance(options.get("distance"), str | None)
+    return method in ("matern", "matern_hac", "scpc")
+
+
+def _drop_unlocated(
+    frame: pd.DataFrame, options: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    place = {name: options.get(name) for name in ("lat", "lon", "coords")}
+    missing = rows_without_coordinates(Rows(frame), **place)
+    if missing.all():
+        raise GeovcovError("No row has coordinates. Check the columns that should hold them.")
+    if not missing.any():
+        return frame, options
+    warn(
+        f"{missing.sum():,} of {len(frame):,} rows have no coordinates and were dropped before "
+        f"estimation (rows {listing(frame.index[missing])})."
+    )
+
+    def located(value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) != len(frame):
+            return [located(part) for part in value]
+        if isinstance(value, list | tuple):
+            return [item for item, gone in zip(value, missing, strict=True) if not gone]
+        return value[~missing] if getattr(value, "shape", ())[:1] == (len(frame),) else value
+
+    return frame.loc[~missing], {name: located(value) for name, value in options.items()}

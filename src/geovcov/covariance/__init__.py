@@ -1,0 +1,1 @@
+"""Matérn covariance models: likelihoods, exact and Vecchia factors, simulation."""

@@ -1,0 +1,1 @@
+"""Checks for spatial correlation and for influential rows."""

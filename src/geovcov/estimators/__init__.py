@@ -1,0 +1,1 @@
+"""One module per method, each a function from a Design and options to an Inference."""

@@ -1,0 +1,279 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geovcov.arrays import Array, Mask
+from geovcov.errors import GeovcovError, listing
+from geovcov.options import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from geovcov.design import Design
+
+
+class Reference(Protocol):
+    """How a method turns estimates and standard errors into p-values and intervals."""
+
+    def p_values(self, centres: Array, errors: Array) -> Array:
+        """Two-sided, for the hypothesis that each centre's expectation is zero."""
+
+    def interval(self, centres: Array, errors: Array, level: float) -> tuple[Array, Array]: ...
+
+    def joint_df(self, involved: Mask, restrictions: int) -> tuple[float, float]:
+        """The denominator df of a joint F test and a factor on F, or an error if there is none."""
+
+
+class Exhibit(Protocol):
+    """A method's own diagnostics. Its public attributes can be read from the Inference."""
+
+    def plot(self, inference: Inference, **options: Any) -> Figure: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Student:
+    """The t table, with degrees of freedom per coefficient. Infinity gives the normal."""
+
+    df: Array
+
+    def p_values(self, centres: Array, errors: Array) -> Array:
+        return 2 * special.stdtr(self.df, -np.abs(centres / errors))
+
+    def interval(self, centres: Array, errors: Array, level: float) -> tuple[Array, Array]:
+        half = -special.stdtrit(self.df, (1 - level) / 2) * errors
+        return centres - half, centres + half
+
+    def joint_df(self, involved: Mask, restrictions: int) -> tuple[float, float]:
+        return float(self.df[involved].min()), 1.0
+
+
+class JointTest(NamedTuple):
+    """An F test. With infinite `df_denom`, `statistic` × `df_num` is chi-squared."""
+
+    statistic: float
+    p: float
+    df_num: int
+    df_denom: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Inference:
+    """A method's standard errors, p-values and intervals. Frozen and picklable.
+
+    Attributes
+    ----------
+    table
+        One row per coefficient: ``estimate``, ``se``, ``t``, ``p``, ``lower`` and ``upper`` (95%).
+    vcov
+        The covariance matrix, labelled.
+    details
+        What was chosen and fitted.
+    label
+        One line for a table note.
+    method
+        The name given as ``vcov=``.
+    """
+
+    label: str
+    method: str = ""
+    nobs: int
+    _outcome: str
+    _names: tuple[str, ...]
+    _estimates: Array
+    _centres: Array
+    _covariance: Array
+    _reference: Reference
+    _details: Mapping[str, Any]
+    _exhibit: Exhibit | None = None
+    _notes: tuple[str, ...] = ()
+    _options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def student(
+        cls,
+        design: Design,
+        vcov: Any,
+        *,
+        df: Any = np.inf,
+        label: str,
+        details: Mapping[str, Any] | None = None,
+    ) -> Inference:
+        """Inference from a covariance matrix and the t table, or the normal without `df`."""
+        return assemble(design, vcov, student(design, df), label=label, details=details)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance.copy(), list(self._names), list(self._names))
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return dict(self._details)
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The method's own interval, in the columns ``lower`` and ``upper``."""
+        level = number("level", level, 0, 1, strict=True)
+        bounds = self._reference.interval(self._centres, self._errors, level)
+        values = np.where(np.isnan(self._errors), np.nan, bounds).T
+        return pd.DataFrame(values, list(self._names), ["lower", "upper"])
+
+    def wald(self, restrictions: Any, values: Any = 0.0) -> JointTest:
+        """Test Rβ = `values`. `restrictions` is the matrix R, or the names of the terms to test."""
+        matrix = self._restriction_matrix(restrictions)
+        involved = (matrix != 0).any(axis=0)
+        if np.ndim(values) > 1 or np.size(values) not in (1, len(matrix)):
+            raise GeovcovError(f"Give one value, or one for each of {len(matrix)} restrictions.")
+        if np.isnan(self._errors[involved]).any():
+            lacking = np.asarray(self._names)[involved & np.isnan(self._errors)]
+            raise GeovcovError(f"{listing(lacking)}: no standard error. Test the other terms.")
+        matrix = matrix[:, involved]
+        gaps = matrix @ self._centres[involved] - values
+        variance = matrix @ self._covariance[np.ix_(involved, involved)] @ matrix.T
+        if matrix.shape == (1, 1):
+            centres = np.where(involved, gaps[0] / matrix[0, 0], self._centres)
+            p = self._reference.p_values(centres, self._errors)[involved][0]
+            df = getattr(self._reference, "df", np.full(len(involved), np.nan))[involved][0]
+            return JointTest(float(gaps[0] ** 2 / variance[0, 0]), float(p), 1, float(df))
+        df, factor = self._reference.joint_df(involved, len(matrix))
+        spread = np.sqrt(np.abs(np.diag(variance))) + np.finfo(float).tiny
+        correlation = variance / spread[:, None] / spread
+        if np.linalg.eigvalsh(correlation)[0] < 1e-13:
+            raise GeovcovError(
+                "The covariance of these restrictions is singular, so they cannot be tested "
+                "jointly. Test fewer of them, or use vcov='matern'."
+            )
+        statistic = factor * (gaps / spread) @ np.linalg.solve(correlation, gaps / spread)
+        count = len(matrix)
+        if np.isinf(df):
+            p = special.chdtrc(count, statistic)
+        else:
+            p = special.fdtrc(count, df, statistic / count)
+        return JointTest(float(statistic / count), float(p), count, df)
+
+    def summary(self) -> str:
+        """The table, the details and any notes, as text."""
+        table = self._table.to_string(float_format=lambda value: f"{value:.5g}")
+        parts = [f"{self._outcome}, {self.nobs:,} observations\n{self.label}", table]
+        return Text("\n\n".join(filter(None, [*parts, self._describe()])))
+
+    def plot(self, **options: Any) -> Figure:
+        """The method's diagnostics, or else the intervals. The figure is returned, not shown."""
+        if self._exhibit is not None:
+            return self._exhibit.plot(self, **options)
+        from geovcov.output.figures import interval_figure
+
+        return interval_figure(self._table, self.label)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        table = self._table.to_html(float_format=lambda value: f"{value:.5g}")
+        return f"<p>{html.escape(self.label)}</p>{table}<pre>{html.escape(self._describe())}</pre>"
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(self._exhibit, name):
+            return getattr(self._exhibit, name)
+        raise AttributeError(f"This Inference has no attribute {name!r}")
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.sqrt(np.diag(self._covariance))
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        p = self._reference.p_values(self._centres, self._errors)
+        columns = {
+            "estimate": self._estimates,
+            "se": self._errors,
+            "t": self._centres / self._errors,
+            "p": np.where(np.isnan(self._errors), np.nan, p),
+        }
+        return pd.DataFrame(columns | dict(self.conf_int().items()), list(self._names))
+
+    def _describe(self) -> str:
+        return "\n".join([*detail_lines(self._details), *self._notes])
+
+    def _restriction_matrix(self, restrictions: Any) -> Array:
+        given = np.atleast_1d(restrictions)
+        if given.dtype.kind in "UO" and given.ndim == 1:
+            unknown = [name for name in given if name not in self._names]
+            if unknown:
+                raise GeovcovError(f"No term {listing(unknown)} among {listing(self._names, 30)}.")
+            given = np.eye(len(self._names))[[self._names.index(name) for name in given]]
+        matrix = np.atleast_2d(given).astype(float)
+        if matrix.shape[1:] != (len(self._names),) or not matrix.any():
+            raise GeovcovError(
+                f"The restrictions need {len(self._names)} columns, one per term, not all zero."
+            )
+        return matrix
+
+
+class Text(str):
+    """A summary that reads well both printed and echoed at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def detail_lines(details: Mapping[str, Any]) -> list[str]:
+    width = max(map(len, details), default=0)
+    return [
+        f"{name:<{width}}  {format(value, '.5g') if isinstance(value, float) else value}"
+        for name, value in details.items()
+    ]
+
+
+def student(design: Design, df: Any) -> Student:
+    """The t table with one df for all coefficients, or one each."""
+    return Student(np.broadcast_to(np.asarray(df, dtype=float), len(design.names)).copy())
+
+
+def assemble(
+    design: Design,
+    vcov: Any,
+    reference: Reference,
+    *,
+    label: str,
+    details: Mapping[str, Any] | None = None,
+    centres: Array | None = None,
+    exhibit: Exhibit | None = None,
+    notes: Sequence[str] = (),
+) -> Inference:
+    """Build an Inference. A variance that is not positive makes its row and column missing.
+
+    `centres` replace the estimates in t, p and the interval. `notes` close the summary.
+    """
+    covariance = np.array(vcov, dtype=float)
+    if covariance.shape != (len(design.names),) * 2:
+        raise GeovcovError(f"The covariance matrix needs {len(design.names)} rows and columns.")
+    covariance = (covariance + covariance.T) / 2
+    lacking = ~(np.diag(covariance) > 0)
+    covariance[lacking] = covariance[:, lacking] = np.nan
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in (details or {}).items()}
+    return Inference(
+        label=label,
+        nobs=design.nobs,
+        _outcome=design.outcome_name,
+        _names=tuple(design.names),
+        _estimates=design.estimates.copy(),
+        _centres=(design.estimates if centres is None else centres).copy(),
+        _covariance=covariance,
+        _reference=reference,
+        _details=plain,
+        _exhibit=exhibit,
+        _notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""The regression arithmetic behind a Design: absorbing, refitting and matching rows."""

@@ -1,0 +1,129 @@
+"""Least squares, two-stage least squares and GLMs with fixed effects, for refits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from geovcov.arrays import Array, Codes, Mask
+from geovcov.model.absorb import Absorber
+
+FAMILIES = ("linear", "poisson", "logit", "probit")
+_COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An estimate that the data do not identify is NaN, never an arbitrary number."""
+
+    estimates: Array
+    influence: Array
+    residuals: Array
+    """Pearson residuals for a GLM."""
+    curvature: Array | None = None
+
+
+def estimate(
+    outcome: Array,
+    regressors: Array,
+    *,
+    weights: Array | None = None,
+    effects: Sequence[Codes] = (),
+    instruments: Array | None = None,
+    family: str = "linear",
+    offset: Array | None = None,
+) -> Solution:
+    weights = np.ones(len(outcome)) if weights is None else weights
+    offset = np.zeros(len(outcome)) if offset is None else offset
+    if family == "linear":
+        return _least_squares(outcome - offset, regressors, weights, effects, instruments)
+    return _reweighted_least_squares(outcome, regressors, weights, effects, family, offset)
+
+
+def orthonormal(columns: Array, lengths: Array | None = None) -> Array:
+    """A basis of the columns' span. What is negligible beside `lengths` counts as nothing."""
+    return _decompose(columns, np.linalg.norm(columns, axis=0) if lengths is None else lengths)[0]
+
+
+def _decompose(columns: Array, lengths: Array) -> tuple[Array, Array, Mask]:
+    """A basis Q, the map B with columns @ B = Q, and which columns are free of collinearity."""
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    left, values, right = np.linalg.svd(columns / lengths, full_matrices=False)
+    kept = values > _COLLINEAR
+    identified = (right[kept] ** 2).sum(axis=0) > 1 - 1e-10
+    return left[:, kept], right[kept].T / values[kept] / lengths[:, None], identified
+
+
+def _least_squares(
+    outcome: Array,
+    regressors: Array,
+    weights: Array,
+    effects: Sequence[Codes],
+    instruments: Array | None,
+) -> Solution:
+    absorb, root = Absorber(effects, weights), np.sqrt(weights)[:, None]
+    y, x = absorb(outcome), absorb(regressors)
+    projected = root * x
+    if instruments is not None:
+        span = orthonormal(root * absorb(instruments), np.linalg.norm(root * instruments, axis=0))
+        projected = span @ (span.T @ projected)
+    basis, back, identified = _decompose(projected, np.linalg.norm(root * regressors, axis=0))
+    influence = root * (basis @ back.T)
+    estimates = influence.T @ y
+    return Solution(np.where(identified, estimates, np.nan), influence, y - x @ estimates)
+
+
+def _moments(family: str, index: Array) -> tuple[Array, Array, Array]:
+    """The mean, its slope in the index, and the variance."""
+    if family == "poisson":
+        mean = np.exp(np.clip(index, -60, 300))
+        return mean, mean, mean
+    if family == "logit":
+        index = np.clip(index, -30, 30)
+        variance = special.expit(index) * special.expit(-index)
+        return special.expit(index), variance, variance
+    index = np.clip(index, -7.5, 7.5)
+    density = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
+    return special.ndtr(index), density, special.ndtr(index) * special.ndtr(-index)
+
+
+def _reweighted_least_squares(
+    outcome: Array,
+    regressors: Array,
+    weights: Array,
+    effects: Sequence[Codes],
+    family: str,
+    offset: Array,
+) -> Solution:
+    if family == "poisson":
+        index = np.log((outcome + (outcome.mean() or 1.0)) / 2)
+    else:
+        index = np.zeros(len(outcome))
+    previous = np.full(regressors.shape[1], np.inf)
+    reach = np.abs(Absorber(effects, weights)(regressors)).max(axis=0)
+    history = []
+    for _ in range(40):
+        mean, slope, variance = _moments(family, index)
+        curvature = slope**2 / variance
+        working = index - offset + (outcome - mean) / slope
+        step = _least_squares(working, regressors, weights * curvature, effects, None)
+        change = working - step.residuals + offset - index
+        index = index + change * min(1.0, 5 / max(np.abs(change).max(), 1e-300))
+        moved, previous = np.abs(step.estimates - previous) * reach, step.estimates
+        history.append(previous)
+        if np.abs(change).max() < 1e-9:
+            break
+    # Under separation an estimate drifts for ever, or until its rows lose all their weight.
+    unsettled = moved > 1e-5
+    if len(history) == 40:
+        drift = np.abs(history[-1] - history[19]) * reach
+        unsettled |= drift > 0.05
+    root = np.sqrt(curvature)
+    return replace(
+        step,
+        estimates=np.where(unsettled, np.nan, step.estimates),
+        influence=step.influence / root[:, None],
+        residuals=step.residuals * root,
+        curvature=curvature,
+    )

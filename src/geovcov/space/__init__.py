@@ -1,0 +1,1 @@
+"""Coordinates, distances, neighbours, partitions and pair sums."""

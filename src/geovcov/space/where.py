@@ -1,0 +1,82 @@
+"""The location options that every method shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from geovcov.design import Design
+from geovcov.errors import GeovcovError
+from geovcov.model.rows import Rows
+from geovcov.space.coordinates import find_sites
+from geovcov.space.panel import Panel, Periods, find_periods
+from geovcov.space.sites import Sites
+
+_PLACE, _PANEL = ("lat", "lon", "coords"), ("unit", "time")
+
+
+@dataclass(frozen=True, eq=False)
+class Where:
+    """Where and when the rows are. Nothing is looked up until a method asks for it."""
+
+    rows: Rows
+    lat: Any = None
+    lon: Any = None
+    coords: Any = None
+    unit: Any = None
+    time: Any = None
+
+    @classmethod
+    def split(
+        cls, design: Design, options: Mapping[str, Any], fit: Any = None
+    ) -> tuple[Where, dict[str, Any]]:
+        """Separate the location options from the rest.
+
+        Those not given default to the options of `fit`'s spatial vcov, then to the host's.
+        """
+        earlier = getattr(getattr(fit, "spatial", None), "_options", {})
+        chosen: dict[str, Any] = {}
+        for source in (design.defaults, earlier, options):
+            if any(source.get(name) is not None for name in _PLACE):
+                chosen |= {name: source.get(name) for name in _PLACE}
+            chosen |= {name: source[name] for name in _PANEL if name in source}
+        rest = {name: value for name, value in options.items() if name not in _PLACE + _PANEL}
+        where = cls(design.rows, **chosen)
+        for name, spec in chosen.items():
+            if isinstance(spec, str):  # a misspelt column is an error even if it goes unused
+                design.rows.column(spec, name)
+        return where, rest
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that would build this again."""
+        return {name: getattr(self, name) for name in _PLACE + _PANEL}
+
+    @property
+    def sites(self) -> Sites:
+        return self._found[0]
+
+    @cached_property
+    def periods(self) -> Periods | None:
+        return None if self.time is None else find_periods(self.rows, self.time)
+
+    @cached_property
+    def panel(self) -> Panel | None:
+        if self.unit is None and self.time is None:
+            return None
+        if self.unit is None or self.periods is None:
+            raise GeovcovError("A panel needs both unit= and time=. Give both, or neither.")
+        return Panel(*self.rows.groups(self.unit, "unit"), self.periods)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Says which coordinates were used, if any were."""
+        if "_found" not in vars(self):
+            return ()
+        return (f"Coordinates: {self._found[1]}; {len(self.sites):,} sites.",)
+
+    @cached_property
+    def _found(self) -> tuple[Sites, str]:
+        return find_sites(self.rows, self.lat, self.lon, self.coords)

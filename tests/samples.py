@@ -1,0 +1,96 @@
+"""Real and simulated data for the tests, and plain dense formulas that owe nothing to geovcov."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+DATA = Path(os.environ.get("GEOVCOV_DATA", Path(__file__).parents[2] / "shared" / "data"))
+RADIUS = 6371.0088
+TABLE_5 = (
+    "d_sh_empl_mfg ~ d_tradeusch_pw + l_shind_manuf_cbp + l_sh_popedu_c + l_sh_popfborn"
+    " + l_sh_empl_f + l_sh_routine33 + lon*lat"
+)
+
+
+def data_path(name):
+    path = DATA / name
+    if not path.exists():
+        reason = f"{name} is not in {DATA}; set GEOVCOV_DATA to the folder of real data"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return path
+
+
+def real(name):
+    path = data_path(name)
+    if path.suffix == ".csv":
+        return pd.read_csv(path)
+    frame = pd.read_stata(path, convert_categoricals=False)
+    return frame.astype(dict.fromkeys(frame.select_dtypes("float32"), float)).copy()
+
+
+def great_circle(frame):
+    lat, lon = np.radians(frame[["lat", "lon"]].to_numpy().T)
+    haversine = (
+        np.sin((lat[:, None] - lat) / 2) ** 2
+        + np.outer(np.cos(lat), np.cos(lat)) * np.sin((lon[:, None] - lon) / 2) ** 2
+    )
+    return 2 * RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def chords(frame):
+    return 2 * RADIUS * np.sin(great_circle(frame) / (2 * RADIUS))
+
+
+def towns(sites=120, periods=1, seed=0):
+    """Correlated data with all that a model can need: y, count and binary on x, c and d (by z)."""
+    rng = np.random.default_rng(seed)
+    places = pd.DataFrame({"lat": rng.uniform(35, 45, sites), "lon": rng.uniform(-100, -85, sites)})
+    places["region"] = pd.qcut(places.lon, 4, labels=False)
+    places["id"] = np.arange(sites)
+    space = np.linalg.cholesky(0.7 * np.exp(-chords(places) / 150) + 0.3 * np.eye(sites))
+    years = 2000 + np.arange(periods)
+    time = np.linalg.cholesky(0.5 ** np.abs(years[:, None] - years))
+    frame = places.merge(pd.DataFrame({"year": years}), how="cross")
+    for name in ("x", "c", "z", "u", "v"):
+        frame[name] = (space @ rng.normal(size=(sites, periods)) @ time.T).ravel()
+    frame["w"] = rng.uniform(0.5, 3, len(frame))
+    frame["d"] = 1.5 * frame.z + 0.4 * frame.u + 0.6 * frame.v
+    frame["y"] = 1 + 0.5 * frame.x - 0.3 * frame.c + frame.u
+    frame["count"] = rng.poisson(np.exp(1 + 0.3 * frame.x + 0.4 * frame.u))
+    frame["binary"] = (0.5 * frame.x + frame.u + rng.normal(size=len(frame)) > 0).astype(int)
+    return frame.drop(columns=["u", "v"])
+
+
+def dense_model(frame, outcome, terms, effects=(), weights=None, instruments=None, poisson=False):
+    """Estimates, influence, residuals and the residual maker, with explicit dummies.
+
+    The intercept comes first, unless there are fixed effects. Poisson residuals are Pearson's.
+    """
+    n = len(frame)
+    lead = np.ones((n, 0 if effects else 1))
+    levels = [pd.get_dummies(frame[name]).to_numpy(float) for name in effects]
+    x = np.column_stack([lead, frame[list(terms)], *levels])
+    y = frame[outcome].to_numpy(float)
+    w = np.ones(n) if weights is None else frame[weights].to_numpy()
+    root = np.sqrt(w)[:, None]
+    if poisson:
+        index = np.log(y + 0.5)
+        for _ in range(50):
+            mean = np.exp(index)
+            scaled = np.sqrt(w * mean)
+            working = index + (y - mean) / mean
+            beta = np.linalg.lstsq(scaled[:, None] * x, scaled * working, rcond=1e-10)[0]
+            index = x @ beta
+        x = np.sqrt(mean)[:, None] * x
+        y = x @ beta + (y - mean) / np.sqrt(mean)
+    projected = root * x
+    if instruments is not None:
+        z = root * np.column_stack([lead, frame[list(instruments)], *levels])
+        projected = z @ np.linalg.pinv(z, rcond=1e-10) @ projected
+    influence = root * np.linalg.pinv(projected, rcond=1e-10).T
+    maker = np.eye(n) - x @ influence.T
+    k = lead.shape[1] + len(terms)
+    return (influence.T @ y)[:k], influence[:, :k], maker @ y, maker
