@@ -234,6 +234,13 @@ class Design:
         span = regression.orthonormal(root * self.absorb(self.instruments))
         return span @ (span.T @ (root * swept)) / root
 
+    @property
+    def indices(self) -> list[Design]:
+        """One Design for each index of the model, whose estimation errors add up."""
+        alone = {"further": (), "curvature": None, "instruments": None}
+        others = [replace(self, influence=a, residuals=e, **alone) for a, e in self.further]  # type: ignore[arg-type]
+        return [replace(self, further=()) if others else self, *others]
+
     def index_of(self, term: str) -> int:
         if term not in self.names:
             raise GeovcovError(

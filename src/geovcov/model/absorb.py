@@ -27,14 +27,21 @@ def nested(inner: Codes, outer: Codes) -> bool:
     return bool(np.array_equal(outer_of[inner], outer))
 
 
+def same_partition(one: Codes, other: Codes) -> bool:
+    return one.max() == other.max() and nested(one, other)
+
+
 class Absorber:
     """The weighted projection off any number of fixed effects.
 
     The largest effect is a matter of group means. The others are solved for after it is swept out.
     """
 
-    def __init__(self, effects: Iterable[Codes], weights: Array) -> None:
-        self.effects = sorted(effects, key=lambda codes: -int(codes.max()))
+    def __init__(
+        self, effects: Iterable[Codes], weights: Array, first: Codes | None = None
+    ) -> None:
+        """`first`, one of the effects, is treated as the largest whatever its size."""
+        self.effects = sorted(effects, key=lambda codes: (codes is not first, -int(codes.max())))
         self._weights = weights
         if self.effects:
             totals = np.bincount(self.effects[0], weights)

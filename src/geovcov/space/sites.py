@@ -76,14 +76,19 @@ class Sites:
             lon = np.where(lon <= ordered[gaps.argmax()], lon + 360, lon)
         return np.column_stack([lon, lat])
 
-    @property
-    def unit(self) -> str:
-        """What follows a length in a label."""
-        return " km" if self.spherical else ""
+    def written(self, length: float) -> str:
+        """A length as a label shows it."""
+        digits = f"{length:,.0f}" if length >= 1000 else f"{length:.4g}"
+        return f"{digits} km" if self.spherical else digits
 
     def total(self, values: Array) -> Array:
         """Sum rows within each site."""
         return dummies(self.of_row).T @ values
+
+    def mean(self, values: Array, rows: Any = slice(None)) -> Array:
+        """Average the values of some rows within each site. NaN for a site that has none."""
+        counts = np.bincount(self.of_row[rows], minlength=len(self))
+        return np.bincount(self.of_row[rows], values, len(self)) / np.where(counts, counts, np.nan)
 
     def arc(self, chord: Any) -> Any:
         """The great-circle distance that a straight line spans. Unchanged on a plane."""

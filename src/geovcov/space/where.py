@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from geovcov.design import Design
-from geovcov.errors import GeovcovError
+from geovcov.errors import GeovcovError, suggestion
 from geovcov.model.rows import Rows
 from geovcov.space.coordinates import find_sites
 from geovcov.space.panel import Panel, Periods, find_periods
@@ -48,6 +48,15 @@ class Where:
             if isinstance(spec, str):  # a misspelt column is an error even if it goes unused
                 design.rows.column(spec, name)
         return where, rest
+
+    @classmethod
+    def only(cls, design: Design, options: Mapping[str, Any], fit: Any, caller: str) -> Where:
+        """Like `split`, for a caller whose remaining keywords must all be about location."""
+        where, rest = cls.split(design, options, fit)
+        for name in rest:
+            hint = suggestion(name, _PLACE + _PANEL)
+            raise GeovcovError(f"{caller} has no option {name!r}.{hint} See help(gv.{caller}).")
+        return where
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,0 +1,79 @@
+"""The precision of rows in a cross-section, from sums per site."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geovcov.arrays import Array
+from geovcov.covariance.columns import Columns
+from geovcov.covariance.exact import DenseFactor
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.parameters import Parameters
+from geovcov.covariance.spectra import Spectra, spectra_apply
+from geovcov.model.absorb import dummies
+
+
+class CrossSection:
+    """Rows split into their site's mean and their deviations from it, which are pure nugget."""
+
+    def __init__(self, layout: Layout, columns: Columns) -> None:
+        self._layout, self._counts = layout, layout.sites.counts
+        averaging = sparse.csr_array((dummies(layout.sites.of_row) / self._counts).T)
+        self._means = columns.mapped(averaging)
+        self._within = None
+        if layout.shares_sites:
+            self._within = columns.gram() - self._means.scaled(np.sqrt(self._counts)).gram()
+        self._log_counts = float(np.log(self._counts).sum())
+        self._spectra = Spectra(layout, self._means) if spectra_apply(layout) else None
+        self.exact = layout.exact
+        self.absorbed = 0
+
+    def gram(self, p: Parameters) -> tuple[float, Any]:
+        """log|Σ| and Z'Σ⁻¹Z, without the groups."""
+        if self._spectra is not None and not any(p.stretch):
+            logdet, gram = self._spectra.gram(p, p.site + 1 / self._counts[0])
+        else:
+            factor = _site_factor(self._layout, p)
+            logdet, gram = factor.logdet, factor.gram(self._means)
+        return logdet + self._log_counts, gram if self._within is None else gram + self._within
+
+    def solve(self, p: Parameters, values: Array) -> tuple[Array, Array]:
+        return solve_cross_section(self._layout, p, values[:, None])
+
+
+def solve_cross_section(layout: Layout, p: Parameters, values: Array) -> tuple[Array, Array]:
+    """Σ⁻¹ times each column, and the diagonal of Σ⁻¹, without the groups."""
+    sites, factor = layout.sites, _site_factor(layout, p)
+    counts = sites.counts[:, None]
+    means = sites.total(values) / counts
+    between = factor.solve(means) / counts
+    diagonal = 1 - 1 / sites.counts + factor.diagonal() / sites.counts**2
+    return values - means[sites.of_row] + between[sites.of_row], diagonal[sites.of_row]
+
+
+class _DiagonalFactor:
+    def __init__(self, variances: Array) -> None:
+        self._variances = variances
+        self.logdet = float(np.log(variances).sum())
+
+    def gram(self, columns: Columns) -> Any:
+        return columns.scaled(self._variances**-0.5).gram()
+
+    def solve(self, values: Array) -> Array:
+        return values / self._variances[:, None]
+
+    def diagonal(self) -> Array:
+        return 1 / self._variances
+
+
+def _site_factor(layout: Layout, p: Parameters) -> Any:
+    """The inverse covariance of the sites' means."""
+    noise = p.site + 1 / layout.sites.counts
+    if p.spatial == 0:
+        return _DiagonalFactor(noise)
+    if layout.exact:
+        return DenseFactor(layout, p, noise)
+    from geovcov.covariance.vecchia import VecchiaFactor
+
+    return VecchiaFactor(layout, p, noise)

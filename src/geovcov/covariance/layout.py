@@ -1,0 +1,104 @@
+"""Where the rows of Σ stand in space, in time and in groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geovcov.arrays import Array, Codes
+from geovcov.cache import geometry
+from geovcov.errors import GeovcovError
+from geovcov.options import choice
+from geovcov.space.panel import Panel
+from geovcov.space.sites import Sites
+from geovcov.threads import thread_count
+
+AUTO_EXACT_SITES = 1_200
+MOST_EXACT_SITES = 15_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    sites: Sites
+    panel: Panel | None = None
+    groups: tuple[Codes, ...] = ()
+    approx: str = "auto"
+
+    def __post_init__(self) -> None:
+        choice("approx", self.approx, ("auto", "exact", "vecchia"))
+        if self.approx == "exact" and len(self.sites) > MOST_EXACT_SITES:
+            raise GeovcovError(
+                f"approx='exact' on {len(self.sites):,} sites needs about "
+                f"{32 * len(self.sites) ** 2 / 2**30:,.0f} GiB, and is limited to "
+                f"{MOST_EXACT_SITES:,} sites. Use approx='vecchia'."
+            )
+
+    def __len__(self) -> int:
+        return len(self.sites.of_row)
+
+    @property
+    def exact(self) -> bool:
+        """Whether M is held as a dense matrix."""
+        small = len(self.sites) <= AUTO_EXACT_SITES
+        return self.approx == "exact" or (self.approx == "auto" and small)
+
+    @cached_property
+    def members(self) -> Sites:
+        """The sites of a panel's units, or else of the rows."""
+        if self.panel is None:
+            return self.sites
+        of_unit = self.sites.of_groups(self.panel.unit_of_row, self.panel.unit_labels, "unit")
+        return replace(self.sites, of_row=of_unit)
+
+    @property
+    def shares_sites(self) -> bool:
+        return len(self.members.of_row) > len(self.sites)
+
+    @cached_property
+    def step(self) -> float:
+        """The smallest gap between periods."""
+        times = np.zeros(1) if self.panel is None else self.panel.periods.times
+        return float(np.diff(times).min()) if len(times) > 1 else 1.0
+
+    @cached_property
+    def lags(self) -> Array:
+        """Between each two periods, in steps."""
+        times = np.zeros(1) if self.panel is None else self.panel.periods.times
+        lags = np.abs(times[:, None] - times) / self.step
+        return np.round(lags) if np.allclose(lags, np.round(lags), rtol=0, atol=1e-6) else lags
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The typical distance to the nearest other site, and roughly the largest of all."""
+        return geometry.get(("extent", self.sites.key), lambda: _extent(self.sites.points))
+
+    @cached_property
+    def plane(self) -> Array:
+        """The directions east and north, at the middle of the sites."""
+        points = self.sites.points
+        if not self.sites.spherical:
+            return np.eye(points.shape[1], 2)
+        up = points.mean(axis=0)
+        east = np.cross([0.0, 0.0, 1.0], up)
+        plane = np.column_stack([east, np.cross(up, east)])
+        return plane / np.maximum(np.linalg.norm(plane, axis=0), 1e-300)
+
+    def part(self, rows: Codes) -> Layout:
+        """Some of the rows, as a cross-section without groups."""
+        used, of_row = np.unique(self.sites.of_row[rows], return_inverse=True)
+        sites = Sites(self.sites.coordinates[used], of_row, self.sites.spherical)
+        return Layout(sites, approx="exact" if self.exact else "vecchia")
+
+    def ranks(self, *ties: Array) -> Codes:
+        """Each member's place in an order that does not depend on the order of the rows."""
+        keys = (*ties, self.members.of_row) if self.panel is None else (self.members.of_row,)
+        return np.argsort(np.lexsort(keys))
+
+
+def _extent(points: Array) -> tuple[float, float]:
+    nearest = KDTree(points).query(points, k=[2], workers=thread_count())[0]
+    reach = np.linalg.norm(points - points.mean(axis=0), axis=1).max()
+    return float(np.median(nearest)), 2 * float(reach)

@@ -1,0 +1,87 @@
+"""Σ as an operator: products with it, and draws from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geovcov.arrays import Array, Codes
+from geovcov.covariance.exact import DenseField
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.parameters import Parameters
+from geovcov.model.absorb import dummies
+
+_NUMBERS_AT_ONCE = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    layout: Layout
+    parameters: Parameters
+    nugget: float
+
+    @classmethod
+    def with_variance(cls, layout: Layout, p: Parameters, variance: float = 1.0) -> Covariance:
+        return cls(layout, p, variance / p.total)
+
+    @property
+    def variance(self) -> float:
+        return self.nugget * self.parameters.total
+
+    def times(self, columns: Array) -> Array:
+        """Σ times the columns."""
+        width = max(_NUMBERS_AT_ONCE // (len(self.layout.members.of_row) * len(self._time)), 1)
+        starts = range(0, columns.shape[1], width)
+        return np.hstack([self._times(columns[:, start : start + width]) for start in starts])
+
+    def draw(self, rng: np.random.Generator, count: int, ranks: Codes) -> Array:
+        """Rows × draws. `ranks` from `Layout.ranks` make them independent of the rows' order."""
+        layout, p, members = self.layout, self.parameters, self.layout.members
+        width = len(self._time) * count
+        values = rng.standard_normal((len(ranks), width))[ranks]
+        if p.spatial:
+            field = self._field.colour(rng.standard_normal((len(members), width)))
+            values += (np.sqrt(p.spatial) * field)[members.of_row]
+        if p.site:
+            values += np.sqrt(p.site) * rng.standard_normal((len(members), width))[members.of_row]
+        if layout.panel is not None:
+            mixed = np.linalg.cholesky(self._time) @ values.reshape(len(ranks), -1, count)
+            values = mixed[layout.panel.unit_of_row, layout.panel.periods.of_row]
+        for ratio, codes in zip(p.groups, layout.groups, strict=True):
+            values += np.sqrt(ratio) * rng.standard_normal((codes.max() + 1, count))[codes]
+        values *= np.sqrt(self.nugget)
+        return values
+
+    def _times(self, columns: Array) -> Array:
+        panel = self.layout.panel
+        if panel is None:
+            product = self._across_space(columns)
+        else:
+            grid = np.zeros((len(panel.unit_labels), len(self._time), columns.shape[1]))
+            grid[panel.unit_of_row, panel.periods.of_row] = columns
+            mixed = self._across_space((self._time @ grid).reshape(len(grid), -1))
+            product = mixed.reshape(grid.shape)[panel.unit_of_row, panel.periods.of_row]
+        for ratio, codes in zip(self.parameters.groups, self.layout.groups, strict=True):
+            product += ratio * (dummies(codes).T @ columns)[codes]
+        return self.nugget * product
+
+    def _across_space(self, columns: Array) -> Array:
+        p, members = self.parameters, self.layout.members
+        totals = members.total(columns)
+        shared = p.site * totals + (p.spatial * self._field.times(totals) if p.spatial else 0.0)
+        return columns + shared[members.of_row]
+
+    @cached_property
+    def _time(self) -> Array:
+        return self.parameters.across_time(self.layout.lags)
+
+    @cached_property
+    def _field(self) -> Any:
+        if self.layout.exact:
+            return DenseField(self.layout, self.parameters)
+        from geovcov.covariance.vecchia import VecchiaField
+
+        return VecchiaField(self.layout, self.parameters)

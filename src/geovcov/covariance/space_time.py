@@ -1,0 +1,167 @@
+"""The precision of a panel whose covariance is time ⊗ space.
+
+Absent cells are integrated out of the Kronecker product, and unit effects are projected out of its
+time factor, both exactly. A large panel is split into blocks of units, each conditioned on nearby
+earlier units: Vecchia's approximation, with blocks in place of sites.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist, squareform
+
+from geovcov.arrays import Array, Codes
+from geovcov.covariance.columns import Columns
+from geovcov.covariance.exact import cholesky, log_determinant
+from geovcov.covariance.kernel import correlation
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.parameters import Parameters
+from geovcov.errors import GeovcovError
+from geovcov.space.ordering import coarse_to_fine, compact_blocks, earlier_neighbours
+
+_COARSE_UNITS, _BLOCK_UNITS, _NEAR_UNITS = 128, 48, 40
+_AUTO_EXACT_FLOPS = 2e9
+_MOST_NUMBERS = 2.5e8
+
+
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """Some units, whose log-likelihood is added, or subtracted if they are only conditioned on."""
+
+    sign: int
+    points: Array
+    rows: Codes
+    """Units × periods, with -1 for an absent cell."""
+    used: Codes
+    values: Array
+    """Units × periods × the `used` columns."""
+
+
+class SpaceTime:
+    def __init__(self, layout: Layout, columns: Columns, unit_effects: bool) -> None:
+        assert layout.panel is not None
+        self._layout, self._count, self._unit_effects = layout, columns.count, unit_effects
+        points = layout.sites.points[layout.members.of_row]
+        rows = np.full((len(points), len(layout.lags)), -1)
+        rows[layout.panel.unit_of_row, layout.panel.periods.of_row] = np.arange(len(layout))
+        absent = rows.size - len(layout)
+        flops = len(points) ** 3 + absent**3 / 3 + 2 * len(points) * rows.size * columns.count
+        small = layout.exact and flops <= _AUTO_EXACT_FLOPS
+        self.exact = layout.approx == "exact" or (layout.approx == "auto" and small)
+        self.absorbed = len(points) if unit_effects else 0
+        self._terms, stored = [], columns.count**2
+        for sign, units in [(1, np.arange(len(points)))] if self.exact else _blocks(points):
+            cells = rows[units]
+            dummies = columns.dummies[cells[cells >= 0]]
+            used = np.append(
+                np.unique(dummies.indices), np.arange(dummies.shape[1], columns.count)
+            )
+            stored += cells.size * len(used)
+            if stored + 2 * (len(units) ** 2 + (cells < 0).sum() ** 2) > _MOST_NUMBERS:
+                way_out = "approx='vecchia'" if self.exact else "coarser effects, conley or scpc"
+                raise GeovcovError(
+                    f"A panel of {len(points):,} units and {len(layout.lags):,} periods, with "
+                    f"{absent:,} absent cells and {columns.count:,} regressors and levels, would "
+                    f"not fit in memory. Use {way_out}."
+                )
+            values = np.zeros((*cells.shape, len(used)))
+            present = dummies[:, used[: -columns.dense.shape[1]]].toarray()
+            values[cells >= 0] = np.hstack([present, columns.dense[cells[cells >= 0]]])
+            self._terms.append(_Term(sign, points[units], cells, used, values))
+
+    def gram(self, p: Parameters) -> tuple[float, Array]:
+        """log|Σ| and Z'Σ⁻¹Z, without the groups, and on contrasts that unit effects leave."""
+        logdet, gram, time = 0.0, np.zeros((self._count, self._count)), self._time(p)
+        for term in self._terms:
+            part = _Kronecker(term, self._space(term, p), time, self._unit_effects)
+            logdet += term.sign * part.logdet
+            gram[np.ix_(term.used, term.used)] += term.sign * part.gram(term.values)
+        return logdet, gram
+
+    def solve(self, p: Parameters, values: Array) -> tuple[Array, Array]:
+        """Σ⁻¹ values, and the diagonal of Σ⁻¹ as it would be without absent cells."""
+        solved, diagonal, time = np.zeros(len(values)), np.zeros(len(values)), self._time(p)
+        for term in self._terms:
+            part = _Kronecker(term, self._space(term, p), time, self._unit_effects)
+            present = term.rows >= 0
+            product = part.solve(np.where(present, values[term.rows], 0.0)[..., None])
+            solved[term.rows[present]] += term.sign * product[present, 0]
+            diagonal[term.rows[present]] += term.sign * part.diagonal()[present]
+        return solved[:, None], diagonal
+
+    def _time(self, p: Parameters) -> tuple[float, Array]:
+        lower = cholesky(p.across_time(self._layout.lags))
+        logdet, inverse = log_determinant(lower), _inverse(lower)
+        if not self._unit_effects:
+            return logdet, inverse
+        sums = inverse.sum(axis=0)
+        return logdet + np.log(sums.sum()), inverse - np.outer(sums, sums) / sums.sum()
+
+    def _space(self, term: _Term, p: Parameters) -> tuple[float, Array]:
+        distances = pdist(p.stretched(term.points, self._layout.plane))
+        pairs = p.spatial * correlation(distances, p.range, p.smoothness)
+        matrix = squareform(pairs + p.site * (distances == 0), checks=False)
+        np.fill_diagonal(matrix, 1 + p.spatial + p.site)
+        lower = cholesky(matrix)
+        return log_determinant(lower), _inverse(lower)
+
+
+class _Kronecker:
+    """The inverse covariance of a term's present cells."""
+
+    def __init__(
+        self, term: _Term, space: tuple[float, Array], time: tuple[float, Array], unit_effects: bool
+    ) -> None:
+        (space_logdet, self._space), (time_logdet, self._time) = space, time
+        units, periods = term.rows.shape
+        self.logdet = (periods - unit_effects) * space_logdet + units * time_logdet
+        self._absent = unit, period = np.nonzero(term.rows < 0)
+        if len(unit):
+            among = self._space[unit].take(unit, axis=1) * self._time[period].take(period, axis=1)
+            self._lower = cholesky(among)
+            self.logdet += log_determinant(self._lower)
+
+    def gram(self, values: Array) -> Array:
+        product = self._complete(values)
+        gram = values.reshape(-1, values.shape[2]).T @ product.reshape(-1, values.shape[2])
+        if len(self._absent[0]):
+            lost = linalg.blas.dtrsm(1.0, self._lower, product[self._absent], lower=1)
+            gram -= lost.T @ lost
+        return gram
+
+    def solve(self, values: Array) -> Array:
+        if len(self._absent[0]):
+            values = values.copy()
+            pull = self._complete(values)[self._absent]
+            values[self._absent] = -linalg.cho_solve((self._lower, True), pull)
+        return self._complete(values)
+
+    def diagonal(self) -> Array:
+        return np.outer(self._space.diagonal(), self._time.diagonal())
+
+    def _complete(self, values: Array) -> Array:
+        return (self._space @ (self._time @ values).reshape(len(values), -1)).reshape(values.shape)
+
+
+def _inverse(lower: Array) -> Array:
+    triangle = linalg.lapack.dtrtri(lower, lower=1)[0]
+    return triangle.T @ triangle
+
+
+def _blocks(points: Array) -> list[tuple[int, Codes]]:
+    """A coarse sample of units, then compact blocks, each given its nearest earlier units."""
+    order = coarse_to_fine(points)
+    coarse = order[:_COARSE_UNITS]
+    blocks = compact_blocks(points, order[_COARSE_UNITS:], _BLOCK_UNITS)
+    near = earlier_neighbours(points, np.concatenate([coarse, *blocks]), _NEAR_UNITS)
+    terms, tree = [(1, coarse)], KDTree(points[coarse])
+    for block in blocks:
+        # The coarse units carry the long-range correlation that near ones cannot show.
+        far = coarse[tree.query(points[block].mean(axis=0), _NEAR_UNITS // 3)[1]]
+        others = np.setdiff1d(near[block], np.concatenate([block, far]))
+        gaps = KDTree(points[block]).query(points[others])[0]
+        given = np.append(far, others[np.argsort(gaps, kind="stable")])[:_NEAR_UNITS]
+        terms += [(1, np.append(given, block)), (-1, given)]
+    return terms

@@ -1,0 +1,87 @@
+"""Vecchia's approximation: each site is conditioned on its nearest earlier sites alone."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geovcov.arrays import Array, Codes
+from geovcov.cache import geometry
+from geovcov.covariance import kernel, vecchia_loops
+from geovcov.covariance.columns import Columns
+from geovcov.covariance.exact import JITTER
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.parameters import Parameters
+from geovcov.space.ordering import coarse_to_fine, earlier_neighbours
+from geovcov.space.sites import Sites
+from geovcov.threads import in_threads
+
+
+def neighbour_count(sites: Sites) -> int:
+    return 30 if len(sites) <= 200_000 else 15
+
+
+def _conditioning(sites: Sites) -> tuple[Codes, Codes]:
+    """The order of the sites, and for each its neighbours followed by itself."""
+    order = coarse_to_fine(sites.points)
+    near = earlier_neighbours(sites.points, order, neighbour_count(sites))
+    own = np.arange(len(sites), dtype=np.int32)[:, None]
+    return order, np.hstack([np.where(near < 0, own, near), own])
+
+
+class _Whitener:
+    """A sparse W with W'W close to the inverse of spatial·M + diag(noise)."""
+
+    def __init__(self, layout: Layout, p: Parameters, spatial: float, noise: Array) -> None:
+        sites = layout.sites
+        self.order, self.pattern = geometry.get(("vecchia", sites.key), lambda: _conditioning(sites))
+        self.weights = np.empty(self.pattern.shape)
+        points = np.ascontiguousarray(p.stretched(sites.points, layout.plane))
+        scale = kernel.CELLS_PER_ROOT / np.sqrt(kernel.decay_length(p.range, p.smoothness))
+        given = (self.weights, self.pattern, points, noise, float(spatial), scale)
+        table = kernel.table(p.smoothness)
+        in_threads(
+            lambda start, stop: vecchia_loops.fill_whitener(*given, table, start, stop),
+            len(sites),
+            piece=max(512, len(sites) // 32),
+        )
+        if not np.isfinite(self.weights[:, -1]).all():
+            raise np.linalg.LinAlgError("A neighbourhood's covariance is singular.")
+
+
+class VecchiaFactor(_Whitener):
+    """The inverse of spatial·M + diag(noise)."""
+
+    def __init__(self, layout: Layout, p: Parameters, noise: Array) -> None:
+        super().__init__(layout, p, p.spatial, noise)
+        count, width = self.pattern.shape
+        starts = np.arange(0, count * width + 1, width, dtype=np.int32)
+        parts = (self.weights.ravel(), self.pattern.ravel(), starts)
+        self._matrix = sparse.csr_array(parts, (count, count))
+        self.logdet = -2 * float(np.log(self.weights[:, -1]).sum())
+
+    def gram(self, columns: Columns) -> Any:
+        return columns.mapped(self._matrix).gram()
+
+    def solve(self, values: Array) -> Array:
+        return self._matrix.T @ (self._matrix @ values)
+
+    def diagonal(self) -> Array:
+        return np.bincount(self.pattern.ravel(), self.weights.ravel() ** 2)
+
+
+class VecchiaField(_Whitener):
+    """Products with M, and draws from it. Without a nugget the approximation is at its best."""
+
+    def __init__(self, layout: Layout, p: Parameters) -> None:
+        super().__init__(layout, p, 1.0, np.full(len(layout.sites), JITTER))
+
+    def times(self, values: Array) -> Array:
+        values = np.array(values, order="C")
+        vecchia_loops.solve_backwards(self.weights, self.pattern, self.order, values)
+        return self.colour(values)
+
+    def colour(self, normals: Array) -> Array:
+        values = np.array(normals, order="C")
+        vecchia_loops.solve_forwards(self.weights, self.pattern, self.order, values)
+        return values

@@ -1,0 +1,84 @@
+"""Variance components: a variance for each grouping, and optionally a decay with distance.
+
+References
+----------
+Barrios, Diamond, Imbens and Kolesár, *Clustering, Spatial Correlations and Randomization
+Inference*.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.search import Request
+from geovcov.design import Design
+from geovcov.errors import GeovcovError, listing
+from geovcov.estimators.direct.error_model import check_sites_vary, fit_errors
+from geovcov.estimators.direct.groupings import Groupings, read_groups
+from geovcov.inference import Inference, assemble, student
+from geovcov.options import choice, flag
+from geovcov.space.sites import Sites
+from geovcov.space.where import Where
+from geovcov.threads import single_blas
+
+_ON_THE_BOUNDARY = 1e-5
+
+
+def components(
+    design: Design,
+    where: Where,
+    *,
+    groups: Any = None,
+    distance: bool = False,
+    range: float | str | None = None,
+    likelihood: str = "ml",
+    approx: str = "auto",
+) -> Inference:
+    choice("likelihood", likelihood, ("ml", "reml"))
+    found = read_groups(design, groups)
+    if design.further:
+        raise GeovcovError("components needs a model with a single index. Use vcov='matern'.")
+    if flag("distance", distance):
+        sites = where.sites
+    elif range is not None or not found:
+        raise GeovcovError(
+            "components needs groups=[...] that the fixed effects do not absorb, distance=True, "
+            "or both; range= needs distance=True."
+        )
+    else:  # the finest groups stand in for sites, so that only their sums are needed
+        finest = max(found.values(), key=np.max)
+        sites = Sites(np.arange(finest.max() + 1.0)[:, None], finest, spherical=False)
+    groupings = Groupings.split(found, sites.of_row)
+    layout = Layout(sites, None, tuple(groupings.others.values()), approx)
+    if distance:
+        check_sites_vary(design, layout, "components")
+    request = Request(
+        range=None if range is None else sites.length("range", range),
+        structure=None if distance else 0.0,
+        site_variance=groupings.of_sites is not None,
+    )
+    with single_blas():
+        model = fit_errors(design, layout, request, reml=likelihood == "reml")
+        fitted, covariance = model.fitted, model.covariance
+        assert fitted is not None
+        variances = groupings.variance_vector(covariance)
+        errors = variances * np.sqrt(fitted.log_variance(groupings.variance_vector))
+    errors[variances < _ON_THE_BOUNDARY * covariance.variance] = np.nan
+    details = groupings.variances(covariance)
+    details |= {f"se_{name}": error for name, error in zip(list(details), errors, strict=True)}
+    if distance:
+        details.setdefault("variance_distance", 0.0)
+        details["effective_range"] = covariance.parameters.range
+    exact = layout.exact or not distance
+    details |= {"loglik": fitted.loglik, "likelihood": likelihood, "converged": fitted.converged}
+    parts = listing([*found, *["distance"] * distance])
+    return assemble(
+        design,
+        design.influence.T @ model.times(design.influence),
+        student(design, np.inf),
+        label=f"Variance components ({parts}; {likelihood.upper()}"
+        f"{'' if exact else ', Vecchia approximation'})",
+        details=details | {"approx": "exact" if exact else "vecchia"},
+        notes=["The range ended on its upper bound."] * bool(fitted.range_on_bound),
+    )

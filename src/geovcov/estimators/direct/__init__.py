@@ -1,0 +1,1 @@
+"""The parts that the methods with a fitted Σ share."""

@@ -1,0 +1,99 @@
+"""Scaling each variance by how far the squared residuals that matter to it exceed the model's."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from geovcov.arrays import Array
+from geovcov.design import Design
+from geovcov.estimators.direct.error_model import ErrorModel
+
+_EXACT_NUMBERS, _EXACT_FLOPS = 2e7, 1e10
+_NUMBERS_AT_ONCE = 2**23
+
+
+@dataclass(frozen=True)
+class Correction:
+    factors: Array
+    log_variance: Array
+    """The sampling noise in each factor."""
+    draws: int
+    """Behind the expected squares. Zero where they are exact."""
+
+
+def correct(design: Design, model: ErrorModel, covariances: Array) -> Correction:
+    """`covariances` is ΣA. Each factor is the larger of two ratios of observed to expected.
+
+    One weights a row by its share in a'Σa. That one can fall to zero, so the other weights by a².
+    """
+    expected, draws = _expected_squares(design, model)
+    observed, influence = design.residuals**2, design.influence
+    if os.environ.get("GV_R"):
+        covariances = design.residualize(covariances)
+    ratios, noises = [], []
+    for weights in (influence**2, influence * covariances):
+        base = expected @ weights
+        usable = base > 1e-9 * (model.covariance.variance * model.spread**2) @ np.abs(weights)
+        base = np.where(usable, base, np.inf)
+        ratio = observed @ weights / base
+        ratios.append(ratio)
+        surprises = weights * (observed[:, None] - ratio * expected[:, None]) / base
+        noises.append(np.einsum("ij,ij->j", surprises, surprises))
+    larger = np.argmax(ratios, axis=0)
+    factors = np.choose(larger, ratios)
+    # A coefficient that rests on exactly fitted rows has no residuals to be judged by.
+    factors = np.where(factors > 0, factors, 1.0)
+    return Correction(factors, np.choose(larger, noises) / factors**2, draws)
+
+
+def _expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
+    """diag(RΣR'), and the number of draws if the model is too large for algebra."""
+    n, size = design.nobs, design.parameters
+    if n * size > _EXACT_NUMBERS or n * size**2 > _EXACT_FLOPS:
+        return _simulated_squares(design, model)
+    span = design.influence
+    if design.effects:
+        weights = design.working_weights / design.error_scale
+        span = np.hstack([span, design.absorb.basis().toarray() * weights[:, None]])
+    span = span / np.linalg.norm(span, axis=0)
+    values, vectors = np.linalg.eigh(span.T @ span)
+    kept = values > 1e-14 * values[-1]
+    span = span @ (vectors[:, kept] / np.sqrt(values[kept]))
+    span = span @ (1.5 * np.eye(kept.sum()) - span.T @ span / 2)  # mends what squaring lost
+    # With an orthonormal span, R = I - removed·span'.
+    removed, covariances = span - design.residualize(span), model.times(span)
+    change = np.einsum("ij,ij->i", removed, removed @ (span.T @ covariances) - 2 * covariances)
+    return np.maximum(model.covariance.variance * model.spread**2 + change, 0), 0
+
+
+def _simulated_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
+    draws = int(np.clip(3e7 // design.nobs, 32, 2_000))
+    batch = max(_NUMBERS_AT_ONCE // design.nobs, 1)
+    rng, total = np.random.default_rng(0), np.zeros(design.nobs)
+    ranks = model.covariance.layout.ranks(np.abs(design.residuals))
+    for done in range(0, draws, batch):
+        residuals = design.residualize(model.draw(rng, min(batch, draws - done), ranks))
+        total += np.einsum("ij,ij->i", residuals, residuals)
+    return total / draws, draws
+
+
+def with_variances(vcov: Array, factors: Array) -> Array:
+    """The positive definite matrix nearest to `vcov`, in relative entropy, with a scaled diagonal.
+
+    Scaling rows and columns would also do, but it inflates, many times over, the small variance of
+    a contrast between nearly collinear terms. This changes only the diagonal of the inverse.
+    """
+    spread = np.sqrt(np.diag(vcov) * factors)
+    matrix = vcov / np.outer(spread, spread)
+    matrix /= np.diag(matrix).max()
+    for _ in range(200):
+        gap = np.diag(matrix) - 1
+        if np.abs(gap).max() < 1e-12:
+            break
+        step = np.linalg.lstsq(matrix**2, gap, rcond=1e-12)[0]
+        damping = 1 + np.sqrt(max(step @ gap, 0.0))  # keeps a self-concordant problem feasible
+        matrix = np.linalg.solve(np.eye(len(gap)) + matrix * (step / damping), matrix)
+        matrix = (matrix + matrix.T) / 2
+    spread /= np.sqrt(np.diag(matrix))
+    return matrix * np.outer(spread, spread)

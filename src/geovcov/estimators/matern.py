@@ -1,0 +1,189 @@
+"""Direct standard errors: V = A'ΣA, with a Matérn Σ fitted to the residuals.
+
+References
+----------
+Kelly, *Direct Standard Errors for Regressions with Spatially Autocorrelated Residuals*.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geovcov.arrays import Array
+from geovcov.covariance.fitting import fit_covariance
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.matrix import Covariance
+from geovcov.covariance.search import Request
+from geovcov.design import Design
+from geovcov.errors import GeovcovError, listing, warn
+from geovcov.estimators.direct.correction import correct, with_variances
+from geovcov.estimators.direct.error_model import ErrorModel, check_sites_vary, fit_errors
+from geovcov.estimators.direct.groupings import Groupings, read_groups
+from geovcov.estimators.direct.request import read_request
+from geovcov.estimators.direct.self_check import self_check
+from geovcov.estimators.direct.two_step import fit_by_period, without_effects
+from geovcov.inference import Inference, assemble, student
+from geovcov.options import choice, flag
+from geovcov.space.where import Where
+from geovcov.threads import single_blas
+
+_FLATTEST = float(os.environ.get("GV_F", 0.25))
+"""A curvature that the data need not supply: no log parameter is more uncertain than ±2."""
+_FEWEST_DF = 2.0
+
+
+def matern(
+    design: Design,
+    where: Where,
+    *,
+    preset: str | None = None,
+    likelihood: str | None = None,
+    smoothness: float | None = None,
+    range: float | str | None = None,
+    structure: float | None = None,
+    autocorrelation: float | None = None,
+    robust: bool | None = None,
+    groups: Any = None,
+    anisotropy: bool = False,
+    approx: str = "auto",
+) -> Inference:
+    paper = choice("preset", preset, (None, "paper")) == "paper"
+    likelihood = choice("likelihood", likelihood, (None, "reml", "ml")) or ("ml" if paper else "reml")
+    robust = not paper if robust is None else flag("robust", robust)
+    sites, panel = where.sites, where.panel
+    groupings = Groupings.split(read_groups(design, groups), None if panel else sites.of_row)
+    layout = Layout(sites, panel, tuple(groupings.others.values()), approx)
+    check_sites_vary(design, layout, "matern")
+    request = read_request(
+        layout,
+        smoothness=0.5 if paper and smoothness is None else smoothness,
+        range=range,
+        structure=structure,
+        autocorrelation=autocorrelation,
+        anisotropy=anisotropy,
+    )
+    site_variance = layout.shares_sites and (not paper or groupings.of_sites is not None)
+    request = replace(request, site_variance=site_variance, permanent=robust)
+    recipe = _Recipe(layout, request, paper, likelihood == "reml", robust)
+    with single_blas():
+        parts = [recipe.estimate(index) for index in design.indices]
+        main = parts[0]
+        details, exhibit = self_check(design, where, main.model.covariance, main.residuals)
+    # Satterthwaite's rule joins the indices of a model that has several.
+    vcov = sum(part.vcov for part in parts)
+    noise = sum(np.diag(part.vcov) ** 2 * part.log_variance for part in parts) / np.diag(vcov) ** 2
+    df = np.full(len(noise), np.inf) if paper else np.maximum(2 / noise, _FEWEST_DF)
+    details |= main.details
+    if layout.groups or site_variance:
+        details |= groupings.variances(main.model.covariance)
+    if not paper:
+        details |= {"df_min": df.min(), "df_max": df.max()}
+    label = recipe.label(main.model.covariance, details["approx"])
+    notes = [note for part in parts for note in part.notes]
+    reference = student(design, df)
+    return assemble(design, vcov, reference, label=label, details=details, exhibit=exhibit, notes=notes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    model: ErrorModel
+    residuals: Array
+    """Those that Σ was fitted to."""
+    vcov: Array
+    log_variance: Array
+    details: dict[str, Any]
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    layout: Layout
+    request: Request
+    paper: bool
+    reml: bool
+    robust: bool
+
+    @property
+    def two_step(self) -> bool:
+        return self.paper and not self.reml and self.layout.panel is not None
+
+    def estimate(self, design: Design) -> _Estimate:
+        model, residuals = self._fit(design)
+        covariances = model.times(design.influence)
+        vcov, fitted, p = design.influence.T @ covariances, model.fitted, model.covariance.parameters
+        exact = self.layout.exact if fitted is None else fitted.likelihood.exact
+        details: dict[str, Any] = {
+            "loglik": np.nan if fitted is None else fitted.loglik,
+            "likelihood": "reml" if self.reml else "ml",
+            "approx": "exact" if exact else "vecchia",
+            "converged": fitted is None or fitted.converged,
+            "robust": self.robust,
+        }
+        if self.request.anisotropy:
+            details |= {"anisotropy_ratio": p.ratio, "anisotropy_angle": p.angle}
+        notes = [] if p.spatial else ["The residuals show no spatial structure."]
+        log_variance = np.zeros(len(vcov))
+        if fitted is not None and not self.paper:
+            log_variance = fitted.log_variance(lambda c: _variances(design, model, c), _FLATTEST)
+        if fitted is not None and fitted.range_on_bound:
+            notes.append(_judge_bound(design, model, np.diag(vcov)))
+        if self.robust:
+            correction = correct(design, model, covariances)
+            vcov = with_variances(vcov, correction.factors)
+            log_variance = log_variance + float(os.environ.get("GV_N", 0)) * correction.log_variance
+            details["variance_depends_on"] = ", ".join(model.drivers) or "nothing found"
+            if correction.draws:
+                details["robust_draws"] = correction.draws
+        return _Estimate(model, residuals, vcov, log_variance, details, notes)
+
+    def _fit(self, design: Design) -> tuple[ErrorModel, Array]:
+        # The paper fits a GLM's score residuals, which are Pearson's over this spread.
+        spread = 1 / design.error_scale if self.paper else np.ones(design.nobs)
+        if not self.two_step:
+            options = {"reml": self.reml, "unequal": self.robust, "spread": spread}
+            model = fit_errors(design, self.layout, self.request, **options)  # type: ignore[arg-type]
+            return model, design.residuals / model.spread
+        if self.layout.groups:
+            raise GeovcovError("The paper's panel recipe has no groups=. Leave out the preset.")
+        raw = without_effects(design)
+        residuals = raw.residuals * raw.error_scale
+        covariance = fit_by_period(residuals, self.layout, self.request, np.median)
+        return ErrorModel(covariance, spread), residuals
+
+    def label(self, covariance: Covariance, approx: str) -> str:
+        p = covariance.parameters
+        parts = ["no spatial structure"]
+        if p.spatial:
+            reach = f"range {self.layout.sites.written(p.range)}"
+            parts = [f"smoothness {p.smoothness:g}", reach, f"structure {p.structure:.2f}"]
+        if self.layout.panel is not None:
+            parts.append(f"AR(1) {p.autocorrelation:.2f}")
+        parts.append("two-step ML" if self.two_step else "REML" if self.reml else "ML")
+        parts += ["robust"] * self.robust + ["Vecchia approximation"] * (approx == "vecchia")
+        return f"Direct Matérn ({', '.join(parts)})"
+
+
+def _variances(design: Design, model: ErrorModel, covariance: Covariance) -> Array:
+    products = replace(model, covariance=covariance).times(design.influence)
+    return np.einsum("ij,ij->j", design.influence, products)
+
+
+def _judge_bound(design: Design, model: ErrorModel, variances: Array) -> str:
+    """An endless range is common, and usually matters to the intercept alone."""
+    fitted = model.fitted
+    assert fitted is not None
+    p = fitted.parameters
+    halved = replace(fitted.request, range=p.range / 2, smoothness=p.smoothness)
+    other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
+    moved = np.abs(np.log(_variances(design, model, other) / variances)) / 2 > 0.1
+    names = np.array(design.names)
+    note = "The range ended on its upper bound, four times the extent of the sites."
+    if moved.any():
+        note += f" The standard errors of {listing(names[moved])} depend on that bound."
+    if (moved & (np.ptp(design.regressors, axis=0) > 0)).any() or moved.all():
+        warn(f"{note} The residuals have a trend: add one in the coordinates, or region effects.")
+    return note

@@ -1,0 +1,44 @@
+"""Sharing the cores between compiled loops and BLAS."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+
+def thread_count() -> int:
+    """numba's own setting, which joblib lowers in its workers, or else every core."""
+    return max(int(os.environ.get("NUMBA_NUM_THREADS") or _cores()), 1)
+
+
+def in_threads(work: Callable[[int, int], T], count: int, piece: int) -> list[T]:
+    """Call work(start, stop) on fixed pieces of a range, so that threads cannot change a sum."""
+    starts = range(0, count, piece)
+    stops = [min(start + piece, count) for start in starts]
+    if len(starts) < 2 or thread_count() < 2:
+        return list(map(work, starts, stops))
+    with ThreadPoolExecutor(thread_count()) as pool:
+        return list(pool.map(work, starts, stops))
+
+
+def single_blas() -> Any:
+    """A context for many small products: numpy's and scipy's idle threads starve each other."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _cores() -> int:
+    return cpu_count()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # its BLAS must be loaded to be found
+
+    return ThreadpoolController()
