@@ -52,6 +52,8 @@ class Design:
         sum of all A'e, and a row's residuals must be uncorrelated with each other.
     refitter
         Maps row positions to the estimates from those rows, where geovcov cannot refit the model.
+    transform
+        Maps a column's name to its values as the host transformed the outcome, such as differenced.
     defaults
         Location options that the host knows, such as a panel's ``unit`` and ``time``.
     refusals
@@ -85,6 +87,7 @@ class Design:
     curvature: Array | None = None
     further: Sequence[tuple[Array, Array]] = ()
     refitter: Callable[[Codes], Array] | None = None
+    transform: Callable[[str], Array] | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     refusals: Mapping[str, str] = field(default_factory=dict)
     positions: Codes | None = None
@@ -233,6 +236,20 @@ class Design:
         root = np.sqrt(self.working_weights)[:, None]
         span = regression.orthonormal(root * self.absorb(self.instruments))
         return span @ (span.T @ (root * swept)) / root
+
+    @property
+    def removal(self) -> tuple[Array, Array]:
+        """F and an orthonormal W, both about n × K, such that `residualize` is I − FW'."""
+        span = self.influence
+        if self.effects:
+            weights = self.working_weights / self.error_scale
+            span = np.hstack([span, self.absorb.basis().toarray() * weights[:, None]])
+        span = span / np.linalg.norm(span, axis=0).clip(1e-300)
+        values, vectors = np.linalg.eigh(span.T @ span)
+        kept = values > 1e-14 * values[-1]
+        span = span @ (vectors[:, kept] / np.sqrt(values[kept]))
+        span = span @ np.linalg.inv(np.linalg.cholesky(span.T @ span)).T  # what squaring lost
+        return span - self.residualize(span), span
 
     @property
     def indices(self) -> list[Design]:

@@ -31,7 +31,7 @@ class CrossSection:
 
     def gram(self, p: Parameters) -> tuple[float, Any]:
         """log|Σ| and Z'Σ⁻¹Z, without the groups."""
-        if self._spectra is not None and not any(p.stretch):
+        if self._spectra is not None and p.spatial and not any(p.stretch):
             logdet, gram = self._spectra.gram(p, p.site + 1 / self._counts[0])
         else:
             factor = _site_factor(self._layout, p)

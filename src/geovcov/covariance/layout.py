@@ -88,9 +88,7 @@ class Layout:
 
     def part(self, rows: Codes) -> Layout:
         """Some of the rows, as a cross-section without groups."""
-        used, of_row = np.unique(self.sites.of_row[rows], return_inverse=True)
-        sites = Sites(self.sites.coordinates[used], of_row, self.sites.spherical)
-        return Layout(sites, approx="exact" if self.exact else "vecchia")
+        return Layout(self.sites.part(rows), approx="exact" if self.exact else "vecchia")
 
     def ranks(self, *ties: Array) -> Codes:
         """Each member's place in an order that does not depend on the order of the rows."""

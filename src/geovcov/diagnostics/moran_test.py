@@ -58,16 +58,16 @@ def moran_of(design: Design, where: Where, neighbours: int = 5) -> MoranTest:
     regressors = regressors / np.linalg.norm(regressors, axis=0).clip(1e-300)
     found = []
     for rows in periods:
-        used, site = np.unique(sites.of_row[rows], return_inverse=True)
+        part = sites.part(rows) if where.panel else sites
         levels = [dummies(np.unique(codes[rows], return_inverse=True)[1]) for codes in effects]
         width = sum(block.shape[1] for block in levels)
-        if len(used) < neighbours + 2 or width > DIRECT_LEVELS:
+        if len(part) < neighbours + 2 or width > DIRECT_LEVELS:
             continue
-        pooling = sparse.csr_array((dummies(site) / np.sqrt(np.bincount(site))).T)
+        pooling = sparse.csr_array((dummies(part.of_row) / np.sqrt(part.counts)).T)
         scaled = [pooling @ (block * design.error_scale[rows, None]) for block in levels]
         columns = _side_by_side([block / np.sqrt((block**2).sum(axis=0)) for block in scaled],
                                 pooling @ regressors[rows])  # fmt: skip
-        weights = _weights(sites.points[used], neighbours)
+        weights = _weights(part.points, neighbours)
         found.append(_moments(pooling @ design.residuals[rows], columns, weights))
     usable = [moments for moments in found if moments is not None]
     if not usable:

@@ -41,6 +41,17 @@ def estimate(
     return _reweighted_least_squares(outcome, regressors, weights, effects, family, offset)
 
 
+def residuals(
+    outcomes: Array,
+    regressors: Array,
+    weights: Array,
+    effects: Sequence[Codes],
+    instruments: Array | None,
+) -> Array:
+    """The residuals of many outcomes in one linear model."""
+    return _least_squares(outcomes, regressors, weights, effects, instruments).residuals
+
+
 def orthonormal(columns: Array, lengths: Array | None = None) -> Array:
     """A basis of the columns' span. What is negligible beside `lengths` counts as nothing."""
     return _decompose(columns, np.linalg.norm(columns, axis=0) if lengths is None else lengths)[0]
@@ -71,7 +82,7 @@ def _least_squares(
     basis, back, identified = _decompose(projected, np.linalg.norm(root * regressors, axis=0))
     influence = root * (basis @ back.T)
     estimates = influence.T @ y
-    return Solution(np.where(identified, estimates, np.nan), influence, y - x @ estimates)
+    return Solution(np.where(identified, estimates.T, np.nan), influence, y - x @ estimates)
 
 
 def _moments(family: str, index: Array) -> tuple[Array, Array, Array]:

@@ -45,6 +45,14 @@ def panels(
     return figure, axes
 
 
+def panel_grid(count: int, across: int = 3) -> tuple[Figure, list[Any]]:
+    """Exactly `count` panels, in as many rows as they need."""
+    figure, axes = panels(min(count, across), -(-count // across))
+    for axis in axes[count:]:
+        axis.remove()
+    return figure, axes[:count]
+
+
 def draw_map(axis: Any, sites: Sites, values: Array, title: str, *, groups: bool = False) -> None:
     """Colour the sites by one value each: centred on zero, or by group number."""
     step = -(-len(sites) // _MOST_MARKERS)

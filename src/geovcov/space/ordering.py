@@ -55,9 +55,13 @@ def compact_blocks(points: Array, members: Codes, size: int) -> list[Codes]:
     """Halve the members across their longest axis until no block has more than `size`."""
     if len(members) <= size:
         return [members] if len(members) else []
-    centred = points[members] - points[members].mean(axis=0)
-    heights = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    if (heights**3).sum() < 0:  # the axis has no sign of its own
-        heights = -heights
+    heights = principal_axes(points[members])[:, -1]
     halves = np.array_split(members[np.argsort(heights, kind="stable")], 2)
     return [block for half in halves for block in compact_blocks(points, half, size)]
+
+
+def principal_axes(points: Array) -> Array:
+    """The points in a frame of their own, longest axis last, whichever way they were turned."""
+    centred = points - points.mean(axis=0)
+    turned = centred @ np.linalg.eigh(centred.T @ centred)[1]
+    return turned * np.where((turned**3).sum(axis=0) < 0, -1.0, 1.0)

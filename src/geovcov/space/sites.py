@@ -81,6 +81,11 @@ class Sites:
         digits = f"{length:,.0f}" if length >= 1000 else f"{length:.4g}"
         return f"{digits} km" if self.spherical else digits
 
+    def part(self, rows: Codes) -> Sites:
+        """The sites of some of the rows."""
+        used, of_row = np.unique(self.of_row[rows], return_inverse=True)
+        return Sites(self.coordinates[used], of_row, self.spherical)
+
     def total(self, values: Array) -> Array:
         """Sum rows within each site."""
         return dummies(self.of_row).T @ values

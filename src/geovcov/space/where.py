@@ -67,6 +67,14 @@ class Where:
     def sites(self) -> Sites:
         return self._found[0]
 
+    @property
+    def sites_if_any(self) -> Sites | None:
+        """For a method that needs coordinates only to draw a map."""
+        try:
+            return find_sites(self.rows, self.lat, self.lon, self.coords)[0]
+        except GeovcovError:
+            return None
+
     @cached_property
     def periods(self) -> Periods | None:
         return None if self.time is None else find_periods(self.rows, self.time)

@@ -52,17 +52,8 @@ def _expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
     n, size = design.nobs, design.parameters
     if n * size > _EXACT_NUMBERS or n * size**2 > _EXACT_FLOPS:
         return _simulated_squares(design, model)
-    span = design.influence
-    if design.effects:
-        weights = design.working_weights / design.error_scale
-        span = np.hstack([span, design.absorb.basis().toarray() * weights[:, None]])
-    span = span / np.linalg.norm(span, axis=0)
-    values, vectors = np.linalg.eigh(span.T @ span)
-    kept = values > 1e-14 * values[-1]
-    span = span @ (vectors[:, kept] / np.sqrt(values[kept]))
-    span = span @ (1.5 * np.eye(kept.sum()) - span.T @ span / 2)  # mends what squaring lost
-    # With an orthonormal span, R = I - removed·span'.
-    removed, covariances = span - design.residualize(span), model.times(span)
+    removed, span = design.removal
+    covariances = model.times(span)
     change = np.einsum("ij,ij->i", removed, removed @ (span.T @ covariances) - 2 * covariances)
     return np.maximum(model.covariance.variance * model.spread**2 + change, 0), 0
 

@@ -1,0 +1,95 @@
+"""The cluster sandwich on a few large clusters.
+
+References
+----------
+Bester, Conley and Hansen, *Inference with Dependent Data Using Cluster Covariance Estimators*.
+Bell and McCaffrey, *Bias Reduction in Standard Errors for Linear Regression with Multi-Stage
+Samples*.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geovcov.arrays import Array, Mask
+from geovcov.design import Design
+from geovcov.errors import GeovcovError
+from geovcov.estimators.repair import repaired
+from geovcov.inference import Inference, Student, assemble
+from geovcov.model.absorb import dummies
+from geovcov.options import choice
+from geovcov.space.partition import Partition, find_partition
+from geovcov.space.where import Where
+
+_MOST_NUMBERS, _MOST_CLUSTERS = 5e7, 5_000
+
+
+def bch(
+    design: Design,
+    where: Where,
+    *,
+    clusters: Any = 6,
+    partition: str | None = None,
+    adjust: str | None = None,
+) -> Inference:
+    choice("adjust", adjust, (None, "bm"))
+    parts = find_partition(where, clusters, partition)
+    count = len(parts)
+    if adjust is None:
+        sums = dummies(parts.of_row).T @ design.scores * np.sqrt(count / (count - 1))
+        df = np.full(len(design.names), count - 1.0)
+    else:
+        sums, df = _bell_mccaffrey(design, parts)
+    advice = "Such a term varies within too few clusters: use other clusters, or vcov='matern'."
+    return assemble(
+        design,
+        repaired(design, sums.T @ sums, False, advice)[0],
+        _FewClusters(df),
+        label=f"BCH ({parts.description}, {'Bell–McCaffrey' if adjust else 'G/(G−1)'})",
+        details={"clusters": count, "df_min": np.nanmin(df), "df_max": np.nanmax(df)},
+        exhibit=parts,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _FewClusters(Student):
+    def joint_df(self, involved: Mask, restrictions: int) -> tuple[float, float]:
+        """Hotelling's T²."""
+        df = float(self.df[involved].min())
+        if restrictions > df:
+            raise GeovcovError(
+                f"{restrictions} restrictions cannot be tested with {df:.3g} degrees of freedom. "
+                "Test fewer, or use more clusters."
+            )
+        return df - restrictions + 1, (df - restrictions + 1) / df
+
+
+def _bell_mccaffrey(design: Design, parts: Partition) -> tuple[Array, Array]:
+    """Cluster sums that are unbiased under independent errors, and Satterthwaite's df."""
+    if design.further:
+        raise GeovcovError("adjust='bm' needs a model with a single index. Leave it out.")
+    if design.nobs * design.parameters > _MOST_NUMBERS or len(parts) > _MOST_CLUSTERS:
+        raise GeovcovError(
+            f"adjust='bm' takes {_MOST_NUMBERS:,.0f} rows × parameters and {_MOST_CLUSTERS:,} "
+            "clusters. Leave it out: with many rows in each cluster it changes little."
+        )
+    removed, span = design.removal
+    oblique = removed - span  # the residuals' covariance is I − span·span' + oblique·oblique'
+    sums, own, lost, gained = [], [], [], []
+    for rows in parts.members():
+        basis = np.linalg.qr(np.hstack([span[rows], oblique[rows]]))[0]
+        minus, plus = basis.T @ span[rows], basis.T @ oblique[rows]
+        values, vectors = np.linalg.eigh(np.eye(len(minus)) - minus @ minus.T + plus @ plus.T)
+        stretch = np.where(values > 1e-9, values, np.inf) ** -0.5 - 1
+        basis, influence = basis @ vectors, design.influence[rows]
+        adjusted = influence + basis @ (stretch[:, None] * (basis.T @ influence))
+        sums.append(design.residuals[rows] @ adjusted)
+        own.append((adjusted**2).sum(axis=0))
+        lost.append(adjusted.T @ span[rows])
+        gained.append(adjusted.T @ oblique[rows])
+    df = []
+    for squares, minus, plus in zip(*(np.swapaxes(x, 0, 1) for x in (own, lost, gained)), strict=True):
+        among = np.diag(squares) - minus @ minus.T + plus @ plus.T
+        df.append(np.trace(among) ** 2 / (among**2).sum() if among.any() else np.nan)
+    return np.array(sums), np.array(df)

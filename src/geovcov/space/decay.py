@@ -1,0 +1,209 @@
+"""Sums of exp(−c·d) over all pairs of points: exact, or through a tree when there are many."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.spatial.distance import cdist
+
+from geovcov.arrays import Array, Codes
+from geovcov.space.ordering import principal_axes
+from geovcov.space.sites import Sites
+from geovcov.space.tree import Tree
+from geovcov.threads import in_threads
+
+_BINS, _BIN_WIDTH = 8_192, 0.003
+_BLOCK = 64
+_SEPARATION = 0.3
+"""Two cells count as one pair if their radii add up to less than this share of their distance."""
+_CELLS = 2_048
+
+
+def decay(distances: Array, rate: float) -> Array:
+    exponent = distances * -rate
+    # Underflow is slow, and so are products with the denormal numbers that it leaves.
+    return np.exp(np.maximum(exponent, -60.0, out=exponent), out=exponent)
+
+
+class ExactPairs:
+    """The points are `sites.points[sites.of_row]`, so several may coincide."""
+
+    def __init__(self, sites: Sites) -> None:
+        self._count = len(sites.of_row)
+        self._blocks = in_threads(
+            lambda start, stop: sites.distances(sites.of_row[start:stop], sites.of_row[start:]),
+            self._count,
+            _BLOCK,
+        )
+
+    def histogram(self) -> tuple[Array, Array]:
+        """Distances between distinct points, finely binned, and each bin's share of the pairs."""
+        longest = max(block.max() for block in self._blocks)
+        parts = (
+            (part, np.ones(len(part)))
+            for block in self._blocks
+            for part in (block[np.triu_indices(len(block), 1)], block[:, len(block) :].ravel())
+        )
+        return _histogram(parts, longest)
+
+    def components(self, rate: float, count: int) -> Array:
+        """The leading unit eigenvectors, after demeaning rows and columns."""
+        upper = np.empty((self._count, self._count))
+        for number, block in enumerate(self._blocks):
+            start = number * _BLOCK
+            upper[start : start + _BLOCK, start:] = decay(block, rate)
+            upper[start:, start : start + _BLOCK] = upper[start : start + _BLOCK, start:].T
+        return _leading(upper, np.ones(self._count), count)
+
+    def forms(self, rates: Array, columns: Array) -> Array:
+        """W' exp(−c·d) W for each rate c, and each W in columns[point, W, :]."""
+        flat = columns.reshape(self._count, -1)
+
+        def half(start: int, stop: int) -> Array:
+            others = flat[start:].copy()
+            others[: stop - start] /= 2
+            block = self._blocks[start // _BLOCK]
+            sums = np.array([decay(block, rate) @ others for rate in rates])
+            own = columns[start:stop].transpose(1, 2, 0)
+            return own @ sums.reshape(len(rates), -1, *columns.shape[1:]).transpose(0, 2, 1, 3)
+
+        total = sum(in_threads(half, self._count, _BLOCK))
+        return total + np.swapaxes(total, 2, 3)
+
+
+class TreePairs:
+    """Far cells interact as wholes, at their centres, with a correction for their spread."""
+
+    def __init__(self, sites: Sites) -> None:
+        self._arc = sites.arc
+        points = principal_axes(sites.points[sites.of_row])
+        self._tree = tree = Tree.over(points, 2)
+        self._points = points = points[tree.order]
+        self._sizes = self._per_node(np.ones(len(points)))
+        self._centres = self._per_node(points) / self._sizes[:, None]
+        squares = self._per_node(points[:, :, None] * points[:, None]) / self._sizes[:, None, None]
+        self._spreads = squares - self._centres[:, :, None] * self._centres[:, None]
+        self._spreads[self._sizes == 1] = 0.0
+        self._radii = np.sqrt(np.einsum("ijj->i", self._spreads).clip(0))
+
+    def histogram(self) -> tuple[Array, Array]:
+        parts = (
+            (middle + sign * spread, self._sizes[one] * self._sizes[other] / 2)
+            for one, other, middle, spread in self._pairs
+            for sign in (-1, 1)
+        )
+        return _histogram(parts, 2 * max(pairs[2].max() for pairs in self._pairs))
+
+    def components(self, rate: float, count: int) -> Array:
+        """Nyström's method: the eigenvectors on fine cells, extended to every point."""
+        first = min(_CELLS, self._tree.leaves)
+        cells = slice(first, 2 * first)
+        centres, sizes, blur = self._centres[cells], self._sizes[cells], self._radii[cells] ** 2
+
+        def near(points: Array, own_blur: Array) -> Array:
+            squares = cdist(points, centres, "sqeuclidean") + 0.5 * (own_blur[:, None] + blur)
+            return decay(self._arc(np.sqrt(squares)), rate)
+
+        among = near(centres, blur)
+        loads = _leading(among, sizes, count) * np.sqrt(sizes)[:, None]
+        pieces = in_threads(
+            lambda start, stop: near(self._points[start:stop], np.zeros(1)) @ loads,
+            len(self._points),
+            piece=128,
+        )
+        vectors = np.empty((len(self._points), count))
+        vectors[self._tree.order] = np.vstack(pieces)
+        return np.linalg.qr(vectors - vectors.mean(axis=0))[0]
+
+    def forms(self, rates: Array, columns: Array) -> Array:
+        totals = self._per_node(columns[self._tree.order])
+        flat = totals.reshape(len(totals), -1)
+
+        def half(number: int, _: int) -> Array:
+            one, other, middle, spread = self._pairs[number]
+            firsts, starts = np.unique(one, return_index=True)
+            own, shape = totals[firsts].transpose(1, 2, 0), (len(firsts), len(totals))
+            found = np.zeros((len(rates), *own.shape[:2], own.shape[1]))
+            for form, rate in zip(found, rates, strict=True):
+                if rate * (middle - spread).min() < 20:
+                    weights = (decay(middle - spread, rate) + decay(middle + spread, rate)) / 2
+                    sums = sparse.csr_array((weights, other, np.append(starts, len(one))), shape) @ flat
+                    form[:] = own @ sums.reshape(len(firsts), *totals.shape[1:]).transpose(1, 0, 2)
+            return found
+
+        total = sum(in_threads(half, len(self._pairs), 1))
+        return total + np.swapaxes(total, 2, 3) + columns.transpose(1, 2, 0) @ columns.transpose(1, 0, 2)
+
+    def _per_node(self, ordered: Array) -> Array:
+        """Sums for the tree's nodes, and below each leaf for its first and its last point."""
+        edges = self._tree.edges
+        ends = np.column_stack([edges[:-1], edges[1:] - 1]).ravel()
+        return np.concatenate([self._tree.reduce(np.add, ordered), ordered[ends]])
+
+    @cached_property
+    def _pairs(self) -> list[tuple[Codes, Codes, Array, Array]]:
+        """Batches of node pairs that cover each pair of points once, with their distances."""
+        parents = np.arange(1, 2 * self._tree.leaves, dtype=np.int32)
+        parents = parents[self._sizes[parents] > 1]
+        pending, found = [(2 * parents, 2 * parents + 1)], []
+        while pending:
+            one, other = pending.pop()
+            if len(one) > 2**18:
+                pending += zip(np.array_split(one, 2), np.array_split(other, 2), strict=True)
+                continue
+            gaps = self._centres[one] - self._centres[other]
+            lengths = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
+            apart = self._radii[one] + self._radii[other] <= _SEPARATION * lengths
+            done = np.flatnonzero(apart)[np.argsort(one[apart], kind="stable")]
+            if len(done):
+                found.append(self._measured(one[done], other[done], gaps[done], lengths[done]))
+            one, other = one[~apart], other[~apart]
+            wider = self._radii[one] >= self._radii[other]
+            split, kept = np.where(wider, one, other), np.where(wider, other, one)
+            if len(split):
+                pending.append((np.repeat(kept, 2), np.column_stack([2 * split, 2 * split + 1]).ravel()))
+        return found
+
+    def _measured(
+        self, one: Codes, other: Codes, gaps: Array, lengths: Array
+    ) -> tuple[Codes, Codes, Array, Array]:
+        """The mean and the standard deviation of the distances between two cells' points."""
+        lengths = np.maximum(lengths, 1e-150)
+        spreads = self._spreads[one] + self._spreads[other]
+        along = np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", spreads, gaps), gaps).clip(0) / lengths**2
+        across = self._radii[one] ** 2 + self._radii[other] ** 2 - along
+        return one, other, self._arc(lengths + across / (2 * lengths)), np.sqrt(along)
+
+
+def _histogram(parts: Iterator[tuple[Array, Array]], longest: float) -> tuple[Array, Array]:
+    counts, totals = np.zeros(_BINS), np.zeros(_BINS)
+    for distances, weights in parts:
+        shortfall = np.log(longest / np.maximum(distances, longest * 1e-30)) / _BIN_WIDTH
+        bins = np.minimum(shortfall, _BINS - 1).astype(np.intp)
+        counts += np.bincount(bins, weights, _BINS)
+        totals += np.bincount(bins, weights * distances, _BINS)
+    used = counts > 0
+    means = totals[used] / counts[used]
+    return np.where(means < 1e-10 * longest, 0.0, means), counts[used] / counts.sum()
+
+
+def _leading(matrix: Array, sizes: Array, count: int) -> Array:
+    """Eigenvectors of a kernel between cells of these sizes, demeaned over their points."""
+    root = np.sqrt(sizes)
+    constant = root / np.linalg.norm(root)
+
+    def product(vectors: Array) -> Array:
+        vectors = vectors.reshape(len(root), -1)
+        vectors = vectors - np.outer(constant, constant @ vectors)
+        vectors = root[:, None] * (matrix @ (root[:, None] * vectors))
+        return vectors - np.outer(constant, constant @ vectors)
+
+    if len(root) <= max(300, 4 * count):
+        return np.linalg.eigh(product(np.eye(len(root))))[1][:, : -count - 1 : -1]
+    start = np.random.default_rng(0).normal(size=len(root))
+    operator = LinearOperator(matrix.shape, product, dtype=float)
+    return eigsh(operator, count, which="LA", v0=start, tol=1e-10)[1][:, ::-1]

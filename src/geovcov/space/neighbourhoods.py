@@ -1,0 +1,189 @@
+"""Kernel-weighted sums over the neighbours within a cutoff, by coordinates or by a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from geovcov.arrays import Array, Codes
+from geovcov.cache import geometry
+from geovcov.errors import GeovcovError, listing
+from geovcov.options import number
+from geovcov.space.sites import EARTH_RADIUS, Sites
+from geovcov.space.tree import Tree
+from geovcov.space.where import Where
+from geovcov.threads import in_threads
+
+KERNELS = ("uniform", "bartlett")
+METRICS = ("spherical", "triangular", "acreg")
+COMPILED_FROM = 8_000
+_BLOCK = 128
+_SLACK = 1 + 1e-12
+"""Keeps a pair that is at exactly the cutoff, as on a grid, whatever the rounding."""
+
+
+def kernel_weights(distances: Array, cutoff: float, kernel: str) -> Array:
+    if kernel == "uniform":
+        return (distances <= cutoff * _SLACK).astype(float)
+    return np.maximum(1 - distances / cutoff, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class ByCoordinates:
+    sites: Sites
+    metric: str = "spherical"
+
+    @property
+    def of_row(self) -> Codes:
+        return self.sites.of_row
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    def length(self, name: str, value: Any) -> float:
+        return self.sites.length(name, value)
+
+    def written(self, length: float) -> str:
+        return self.sites.written(length)
+
+    def part(self, rows: Codes) -> ByCoordinates:
+        return ByCoordinates(self.sites.part(rows), self.metric)
+
+    def sums(self, values: Array, cutoff: float, kernel: str) -> Array:
+        """For each site, the weighted sum of the values at all sites, its own included."""
+        if self.metric == "spherical" and len(self) >= COMPILED_FROM:
+            return self._compiled_sums(values, cutoff, kernel)
+        points, sums = self.sites.points, np.empty_like(values)
+        index = KDTree(points, leafsize=_BLOCK // 4)
+        # A flat-earth distance is never below 0.7 of the great circle.
+        reach = self.sites.chord(cutoff * (1.001 if self.metric == "spherical" else 1.42))
+        for block in np.array_split(index.indices, -(-len(points) // _BLOCK)):
+            centre = points[block].mean(axis=0)
+            radius = np.linalg.norm(points[block] - centre, axis=1).max()
+            near = np.array(index.query_ball_point(centre, radius * _SLACK + reach), dtype=int)
+            sums[block] = kernel_weights(self._between(block, near), cutoff, kernel) @ values[near]
+        return sums
+
+    def _between(self, some: Codes, others: Codes) -> Array:
+        if self.metric == "spherical":
+            return self.sites.distances(some, others)
+        lat, lon = self.sites.coordinates.T
+        north, east = lat[some, None] - lat[others], np.abs(lon[some, None] - lon[others])
+        at = lat[some, None] - (north / 2 if self.metric == "triangular" else 0.0)
+        return 111 * np.hypot(north, np.minimum(east, 360 - east) * np.cos(np.radians(at)))
+
+    def _compiled_sums(self, values: Array, cutoff: float, kernel: str) -> Array:
+        from geovcov.space.pair_loops import add_neighbour_sums
+
+        sites = self.sites
+        tree = geometry.get(("tree", sites.key), lambda: Tree.over(sites.points, 32))
+        points, ordered = (part.take(tree.order, axis=0) for part in (sites.points, values))
+        boxes = tree.reduce(np.minimum, points), tree.reduce(np.maximum, points)
+        sums = np.zeros(ordered.shape[::-1])
+        given = (sums, points.T.copy(), ordered.T.copy(), tree.edges, *boxes)
+        totals, reach = tree.reduce(np.add, ordered), float(sites.chord(cutoff) * _SLACK)
+        taper = float(cutoff) if kernel == "bartlett" else 0.0
+        shape = (reach, taper, 2 * EARTH_RADIUS * sites.spherical)
+        in_threads(
+            lambda start, stop: add_neighbour_sums(*given, totals, *shape, start, stop),
+            tree.leaves,
+            piece=max(tree.leaves // 32, 1),
+        )
+        unsorted = np.empty_like(values)
+        unsorted[tree.order] = sums.T
+        return unsorted
+
+
+@dataclass(frozen=True, eq=False)
+class ByMatrix:
+    """The user's distances. A pair that a sparse matrix does not store is beyond any cutoff."""
+
+    matrix: Any
+    of_row: Codes
+
+    @classmethod
+    def read(cls, matrix: Any, where: Where) -> ByMatrix:
+        shape = np.shape(matrix)
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise GeovcovError(
+                f"distance= must be one of {listing(map(repr, METRICS))} or a square matrix."
+            )
+        chosen, of_row = _entries(matrix, where)
+        try:
+            matrix = (sparse.csr_array if sparse.issparse(matrix) else np.asarray)(matrix, dtype=float)
+        except (TypeError, ValueError):
+            raise GeovcovError("distance= must hold numbers.") from None
+        matrix = matrix[chosen][:, chosen] if sparse.issparse(matrix) else matrix[np.ix_(chosen, chosen)]
+        _check_distances(matrix)
+        return cls(matrix, of_row)
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0]
+
+    def length(self, name: str, value: Any) -> float:
+        return number(name, value, 0, strict=True)
+
+    def written(self, length: float) -> str:
+        return f"{length:.4g}"
+
+    def part(self, rows: Codes) -> ByMatrix:
+        used, of_row = np.unique(self.of_row[rows], return_inverse=True)
+        return ByMatrix(self.matrix[used][:, used], of_row)
+
+    def sums(self, values: Array, cutoff: float, kernel: str) -> Array:
+        if sparse.issparse(self.matrix):
+            weights = self.matrix.copy()
+            weights.data = kernel_weights(weights.data, cutoff, kernel)
+            return weights @ values + (1 - weights.diagonal())[:, None] * values
+        blocks = np.array_split(self.matrix, -(-len(self) // _BLOCK))
+        return np.vstack([kernel_weights(block, cutoff, kernel) @ values for block in blocks])
+
+
+def _entries(matrix: Any, where: Where) -> tuple[Codes, Codes]:
+    """The matrix's rows that are needed, and which of those each row of the fit has."""
+    rows, size = where.rows, np.shape(matrix)[0]
+    labelled = isinstance(matrix, pd.DataFrame) and not isinstance(matrix.index, pd.RangeIndex)
+    if labelled and list(map(str, matrix.index)) != list(map(str, matrix.columns)):
+        raise GeovcovError("distance= must have the same labels on its rows and its columns.")
+    if where.unit is not None:
+        of_row, labels = rows.groups(where.unit, "unit")
+        if labelled and matrix.index.is_unique and labels.isin(matrix.index).all():
+            return matrix.index.get_indexer(labels), of_row
+        if not labelled and size == len(labels) < len(rows):
+            return np.arange(size), of_row
+    if labelled:
+        if not (matrix.index.is_unique and rows.frame.index.isin(matrix.index).all()) or (
+            rows.positions is not None and np.array_equal(rows.frame.index, rows.positions)
+        ):
+            raise GeovcovError(
+                "The labels of distance= cannot be matched to the rows. Name the column that holds "
+                "them with unit=, or pass an array in the order of the data."
+            )
+        return matrix.index.get_indexer(rows.frame.index), np.arange(len(rows))
+    if size not in (len(rows), rows.input_length):
+        raise GeovcovError(
+            f"distance= is {size:,} × {size:,}, but the fit has {len(rows):,} rows. Give it a row "
+            "for each row of the data, or for each unit= in sorted order."
+        )
+    return rows.select(size, "distance"), np.arange(len(rows))
+
+
+def _check_distances(matrix: Any) -> None:
+    if sparse.issparse(matrix):
+        mirrored = sparse.csr_array(matrix.T)
+        matrix.sort_indices()
+        values, same = matrix.data, np.array_equal(matrix.indices, mirrored.indices)
+        same = same and np.allclose(values, mirrored.data, rtol=1e-6, atol=0)
+    else:
+        values, same = matrix, np.allclose(matrix, matrix.T, rtol=1e-6, atol=0)
+    if not (values >= 0).all():
+        raise GeovcovError("distance= has missing or negative entries. Use inf for unrelated rows.")
+    if not same:
+        raise GeovcovError("distance= is not symmetric. Average it with its transpose.")
+    if matrix.diagonal().max() > 1e-6 * values[np.isfinite(values)].max(initial=0.0):
+        raise GeovcovError("distance= must be zero on its diagonal: give distances, not weights.")

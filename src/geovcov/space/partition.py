@@ -1,0 +1,107 @@
+"""A few large clusters: by k-means, in stripes, or from the user's column."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.vq import kmeans2, vq
+
+from geovcov.arrays import Array, Codes
+from geovcov.cache import geometry
+from geovcov.errors import GeovcovError
+from geovcov.options import choice, count
+from geovcov.space.ordering import coarse_to_fine
+from geovcov.space.sites import Sites
+from geovcov.space.where import Where
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from geovcov.inference import Inference
+
+_STARTS, _FITTED_SITES, _MOST_MEANS = 10, 10_000, 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    of_row: Codes
+    labels: pd.Index
+    description: str
+    _sites: Sites | None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def members(self) -> list[Codes]:
+        order = np.argsort(self.of_row, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.of_row))[:-1])
+
+    def plot(self, inference: Inference) -> Figure:
+        """A map of the clusters."""
+        from geovcov.output.figures import draw_map, panels
+
+        if self._sites is None:
+            raise GeovcovError("A map of the clusters needs coordinates. Give lat= and lon=.")
+        colours = np.zeros(len(self._sites), dtype=int)
+        np.maximum.at(colours, self._sites.of_row, self.of_row)
+        figure, (axis,) = panels(size=(6.5, 4.5))
+        draw_map(axis, self._sites, colours, inference.label, groups=True)
+        return figure
+
+
+def find_partition(where: Where, clusters: Any, partition: str | None) -> Partition:
+    if isinstance(clusters, Real):
+        number = count("clusters", clusters, 2)
+        return _from_coordinates(where.sites, number, partition or "kmeans")
+    if partition is not None:
+        raise GeovcovError("partition= goes with a number of clusters, not with a column of them.")
+    of_row, labels = where.rows.groups(clusters, "clusters")
+    if len(labels) < 2:
+        raise GeovcovError("clusters= puts all rows in one cluster, and at least two are needed.")
+    name = f" by {clusters}" if isinstance(clusters, str) else ""
+    return Partition(of_row, labels, f"{len(labels):,} clusters{name}", where.sites_if_any)
+
+
+def _from_coordinates(sites: Sites, number: int, partition: str) -> Partition:
+    choice("partition", partition, ("kmeans", "lon", "lat"))
+    most = min(len(sites), _MOST_MEANS)
+    if number > most:
+        raise GeovcovError(
+            f"clusters={number:,} is more than the {most:,} that {len(sites):,} distinct sites "
+            "can form here. Ask for fewer, or give a column."
+        )
+    if partition == "kmeans":
+        of_site = geometry.get(("kmeans", sites.key, number), lambda: _kmeans(sites.points, number))
+        description = f"{number} k-means clusters"
+    else:
+        across, along = sites.map_coordinates.T[:: 1 if partition == "lon" else -1]
+        order = np.lexsort((along, across))
+        middles = np.cumsum(sites.counts[order]) - sites.counts[order] / 2
+        of_site = np.empty(len(sites), dtype=np.int64)
+        of_site[order] = middles * number // len(sites.of_row)
+        description = f"{number} stripes by {'longitude' if partition == 'lon' else 'latitude'}"
+    if len(np.unique(of_site)) < number:
+        raise GeovcovError(
+            f"The rows are too concentrated to form {description}. Ask for fewer clusters."
+        )
+    return Partition(of_site[sites.of_row], pd.RangeIndex(1, number + 1), description, sites)
+
+
+def _kmeans(points: Array, number: int) -> Codes:
+    """The best of several starts, each a run of an order that depends on distances alone."""
+    points = points - points.mean(axis=0)
+    sample = points[coarse_to_fine(points)[-_FITTED_SITES:]]
+    best, centres = np.inf, sample[:number]
+    for start in range(min(_STARTS, len(sample) // number)):
+        seeds = sample[start * number : (start + 1) * number]
+        with warnings.catch_warnings(action="ignore"):  # of a start that leaves a cluster empty
+            means, labels = kmeans2(sample, seeds, iter=50, minit="matrix")
+        cost = ((sample - means[labels]) ** 2).sum()
+        if len(np.unique(labels)) == number and cost < best * (1 - 1e-9):
+            best, centres = cost, means
+    return vq(points, centres)[0].astype(np.int64)
