@@ -54,7 +54,7 @@ class Spectra:
         for step, weight in zip(_STENCIL, weights, strict=True):
             values, rotated = self._at(int(node + step), p.smoothness)
             variances = p.spatial * values + noise
-            white = rotated / np.sqrt(variances)
+            white = rotated * variances**-0.5
             logdet += weight * np.log(variances).sum()
             gram += weight * (white @ white.T)
         return logdet, gram

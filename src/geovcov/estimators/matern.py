@@ -7,7 +7,6 @@ Kelly, *Direct Standard Errors for Regressions with Spatially Autocorrelated Res
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +30,7 @@ from geovcov.options import choice, flag
 from geovcov.space.where import Where
 from geovcov.threads import single_blas
 
-_FLATTEST = float(os.environ.get("GV_F", 0.25))
+_FLATTEST = 0.25
 """A curvature that the data need not supply: no log parameter is more uncertain than ±2."""
 _FEWEST_DF = 2.0
 
@@ -134,7 +133,7 @@ class _Recipe:
         if self.robust:
             correction = correct(design, model, covariances)
             vcov = with_variances(vcov, correction.factors)
-            log_variance = log_variance + float(os.environ.get("GV_N", 0)) * correction.log_variance
+            log_variance = np.maximum(log_variance, correction.log_variance)
             details["variance_depends_on"] = ", ".join(model.drivers) or "nothing found"
             if correction.draws:
                 details["robust_draws"] = correction.draws

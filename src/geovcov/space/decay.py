@@ -21,6 +21,7 @@ _BLOCK = 64
 _SEPARATION = 0.3
 """Two cells count as one pair if their radii add up to less than this share of their distance."""
 _CELLS = 2_048
+"""No cell is coarser than one of this many, so that the weights are about constant within it."""
 
 
 def decay(distances: Array, rate: float) -> Array:
@@ -147,9 +148,11 @@ class TreePairs:
     @cached_property
     def _pairs(self) -> list[tuple[Codes, Codes, Array, Array]]:
         """Batches of node pairs that cover each pair of points once, with their distances."""
-        parents = np.arange(1, 2 * self._tree.leaves, dtype=np.int32)
+        first = min(_CELLS, self._tree.leaves)
+        parents = np.arange(first, 2 * self._tree.leaves, dtype=np.int32)
         parents = parents[self._sizes[parents] > 1]
-        pending, found = [(2 * parents, 2 * parents + 1)], []
+        one, other = (first + np.array(np.triu_indices(first, 1))).astype(np.int32)
+        pending, found = [(2 * parents, 2 * parents + 1), (one, other)], []
         while pending:
             one, other = pending.pop()
             if len(one) > 2**18:

@@ -1,6 +1,5 @@
 """Scaling each variance by how far the squared residuals that matter to it exceed the model's."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ _NUMBERS_AT_ONCE = 2**23
 class Correction:
     factors: Array
     log_variance: Array
-    """The sampling noise in each factor."""
+    """The sampling noise in each factor: large for a coefficient that rests on few rows."""
     draws: int
     """Behind the expected squares. Zero where they are exact."""
 
@@ -29,22 +28,16 @@ def correct(design: Design, model: ErrorModel, covariances: Array) -> Correction
     """
     expected, draws = _expected_squares(design, model)
     observed, influence = design.residuals**2, design.influence
-    if os.environ.get("GV_R"):
-        covariances = design.residualize(covariances)
-    ratios, noises = [], []
+    variances, ratios = model.covariance.variance * model.spread**2, []
     for weights in (influence**2, influence * covariances):
         base = expected @ weights
-        usable = base > 1e-9 * (model.covariance.variance * model.spread**2) @ np.abs(weights)
-        base = np.where(usable, base, np.inf)
-        ratio = observed @ weights / base
-        ratios.append(ratio)
-        surprises = weights * (observed[:, None] - ratio * expected[:, None]) / base
-        noises.append(np.einsum("ij,ij->j", surprises, surprises))
-    larger = np.argmax(ratios, axis=0)
-    factors = np.choose(larger, ratios)
+        usable = base > 1e-9 * variances @ np.abs(weights)
+        ratios.append(observed @ weights / np.where(usable, base, np.inf))
+    factors = np.maximum(*ratios)
+    shares = influence**2 * expected[:, None]
+    noise = 2 * ((shares / shares.sum(axis=0).clip(1e-300)) ** 2).sum(axis=0)
     # A coefficient that rests on exactly fitted rows has no residuals to be judged by.
-    factors = np.where(factors > 0, factors, 1.0)
-    return Correction(factors, np.choose(larger, noises) / factors**2, draws)
+    return Correction(np.where(factors > 0, factors, 1.0), np.where(factors > 0, noise, 0.0), draws)
 
 
 def _expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
