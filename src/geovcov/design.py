@@ -13,7 +13,7 @@ import pandas as pd
 from geovcov.arrays import Array, Codes
 from geovcov.errors import GeovcovError, listing, suggestion
 from geovcov.model import regression
-from geovcov.model.absorb import Absorber
+from geovcov.model.absorb import Absorber, nested
 from geovcov.model.rows import Rows, as_frame
 from geovcov.options import choice
 
@@ -257,6 +257,12 @@ class Design:
         alone = {"further": (), "curvature": None, "instruments": None}
         others = [replace(self, influence=a, residuals=e, **alone) for a, e in self.further]  # type: ignore[arg-type]
         return [replace(self, further=()) if others else self, *others]
+
+    def cluster_factor(self, clusters: Codes) -> float:
+        """CRV1's small-sample factor, which does not count levels nested in the clusters."""
+        inside = sum(int(codes.max()) for codes in self.effects.values() if nested(codes, clusters))
+        count = int(clusters.max()) + 1
+        return count / (count - 1) * (self.nobs - 1) / (self.residual_df + inside)
 
     def index_of(self, term: str) -> int:
         if term not in self.names:

@@ -229,6 +229,11 @@ class Text(str):
         return str(self)
 
 
+def pseudo_t(p: Any) -> Any:
+    """The normal statistic that has this two-sided p-value."""
+    return np.abs(special.ndtri(np.maximum(p, 1e-300) / 2))
+
+
 def detail_lines(details: Mapping[str, Any]) -> list[str]:
     width = max(map(len, details), default=0)
     return [

@@ -10,7 +10,7 @@ import numpy as np
 
 from geovcov.arrays import Array
 from geovcov.covariance.kernel import SMOOTHNESSES
-from geovcov.covariance.likelihood import Likelihood, without_structure
+from geovcov.covariance.likelihood import Likelihood
 from geovcov.covariance.matrix import Covariance
 from geovcov.covariance.newton import Minimum, minimize
 from geovcov.covariance.parameters import Parameters
@@ -57,7 +57,7 @@ class Fitted:
         for probe, curvature in zip(best.probes.T / 4, best.curvatures, strict=True):
             nudged = self._search.parameters(best.x + probe, self.parameters.smoothness)
             if self.parameters.spatial == 0:
-                nudged = without_structure(nudged)
+                nudged = nudged.with_structure(0)
             slope = (np.log(of(self._covariance_at(nudged))) - centre) / np.linalg.norm(probe)
             variance += slope**2 / (max(curvature, 0) + flattest)
         return variance
@@ -108,8 +108,8 @@ def fit_covariance(
             "below 1, or lower the smoothness or the range."
         )
     p = search.parameters(best.x, smoothness)
-    if request.structure is None and likelihood.deviance(without_structure(p)) < best.value + _FINE:
-        p = without_structure(p)
+    if request.structure is None and likelihood.deviance(p.with_structure(0)) < best.value + _FINE:
+        p = p.with_structure(0)
     if p.spatial == 0:
         p = replace(p, range=request.range or 0.0, smoothness=smoothnesses[0])
     if not (best.converged or rough):

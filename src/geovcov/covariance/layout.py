@@ -71,9 +71,9 @@ class Layout:
         return np.round(lags) if np.allclose(lags, np.round(lags), rtol=0, atol=1e-6) else lags
 
     @cached_property
-    def extent(self) -> tuple[float, float]:
-        """The typical distance to the nearest other site, and roughly the largest of all."""
-        return geometry.get(("extent", self.sites.key), lambda: _extent(self.sites.points))
+    def spacing(self) -> float:
+        """The typical distance to the nearest other site."""
+        return geometry.get(("spacing", self.sites.key), lambda: _spacing(self.sites.points))
 
     @cached_property
     def plane(self) -> Array:
@@ -96,7 +96,7 @@ class Layout:
         return np.argsort(np.lexsort(keys))
 
 
-def _extent(points: Array) -> tuple[float, float]:
-    nearest = KDTree(points).query(points, k=[2], workers=thread_count())[0]
-    reach = np.linalg.norm(points - points.mean(axis=0), axis=1).max()
-    return float(np.median(nearest)), 2 * float(reach)
+def _spacing(points: Array) -> float:
+    some = points[:: max(len(points) // 50_000, 1)]
+    tree = KDTree(points, balanced_tree=False)
+    return float(np.median(tree.query(some, k=[2], workers=thread_count())[0]))

@@ -6,7 +6,6 @@ dummies with a ridge penalty, which equals adding their variances to Σ.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,20 +17,13 @@ from geovcov.covariance.columns import Columns
 from geovcov.covariance.cross_section import CrossSection
 from geovcov.covariance.exact import cholesky, log_determinant
 from geovcov.covariance.layout import Layout
+from geovcov.covariance.mean import Mean
 from geovcov.covariance.parameters import Parameters
 from geovcov.covariance.space_time import SpaceTime
 from geovcov.errors import GeovcovError
 from geovcov.model.absorb import dummies
 
 _NEGLIGIBLE = 1e-14
-
-
-@dataclass(frozen=True, eq=False)
-class Mean:
-    """Linearly independent columns, and whether a panel's units have effects besides."""
-
-    columns: Columns
-    unit_effects: bool = False
 
 
 class Likelihood:
@@ -112,7 +104,3 @@ def _eliminate_sparse(gram: Any, penalty: Array) -> tuple[float, float, Any]:
     coefficients = factor.solve(side[:-1])
     logdet = float(np.log(np.abs(factor.U.diagonal())).sum())
     return logdet, side[-1] - side[:-1] @ coefficients, lambda: coefficients
-
-
-def without_structure(p: Parameters) -> Parameters:
-    return replace(p, spatial=0.0, stretch=(0.0, 0.0))

@@ -1,6 +1,8 @@
 """The parameters of Σ, up to its scale."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -46,6 +48,11 @@ class Parameters:
     def angle(self) -> float:
         """Of the direction in which correlation reaches furthest, in degrees from east to north."""
         return float(np.degrees(np.arctan2(self.stretch[1], self.stretch[0]) / 2))
+
+    def with_structure(self, structure: float) -> Parameters:
+        rest = replace(self, spatial=0.0).total
+        stretch = self.stretch if structure else (0.0, 0.0)
+        return replace(self, spatial=spatial_ratio(structure) * rest, stretch=stretch)
 
     def across_time(self, lags: Array) -> Array:
         """The correlation at these lags, counted in steps."""

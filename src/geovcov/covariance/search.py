@@ -10,7 +10,7 @@ from scipy import special
 
 from geovcov.arrays import Array
 from geovcov.covariance.layout import Layout
-from geovcov.covariance.parameters import Parameters, spatial_ratio
+from geovcov.covariance.parameters import Parameters
 
 _RATIO_BOUNDS = (-18.0, 13.0)
 
@@ -38,8 +38,7 @@ class Search:
         bounds: dict[Any, tuple[float, float]] = {}
         if request.structure != 0:
             if request.range is None:
-                spacing, diameter = layout.extent
-                bounds["range"] = (np.log(spacing / 4), np.log(4 * diameter))
+                bounds["range"] = (np.log(layout.spacing / 4), np.log(4 * layout.sites.diameter))
             if request.structure is None:
                 bounds["spatial"] = _RATIO_BOUNDS
             if request.anisotropy:
@@ -75,9 +74,7 @@ class Search:
             permanent=float(special.expit(free.get("permanent", -np.inf))),
             stretch=(free.get("cosine", 0.0), free.get("sine", 0.0)),
         )
-        if request.structure is None:
-            return p
-        return replace(p, spatial=spatial_ratio(request.structure) * p.total)
+        return p if request.structure is None else p.with_structure(request.structure)
 
     def vector(self, p: Parameters) -> Array:
         ratios = {"range": p.range, "spatial": p.spatial, "site": p.site}

@@ -48,7 +48,7 @@ class Spectra:
         self._rotated: dict[tuple[int, float], tuple[Array, Array]] = {}
 
     def gram(self, p: Parameters, noise: float) -> tuple[float, Array]:
-        node, offset = divmod(np.log(p.range / self._layout.extent[1]) / _SPACING, 1)
+        node, offset = divmod(np.log(p.range / self._layout.sites.diameter) / _SPACING, 1)
         weights = offset ** np.arange(len(_STENCIL))[::-1] @ _LAGRANGE
         logdet, gram = 0.0, np.zeros((self._columns.count,) * 2)
         for step, weight in zip(_STENCIL, weights, strict=True):
@@ -62,7 +62,7 @@ class Spectra:
     def _at(self, node: int, smoothness: float) -> tuple[Array, Array]:
         key, layout = (node, smoothness), self._layout
         if key not in self._rotated:
-            p = Parameters(layout.extent[1] * np.exp(node * _SPACING), smoothness)
+            p = Parameters(layout.sites.diameter * np.exp(node * _SPACING), smoothness)
             values, vectors = _decompositions.get(
                 (layout.sites.key, key), lambda: tuple(np.linalg.eigh(correlation_matrix(layout, p)))
             )

@@ -8,7 +8,7 @@ Inference in Linear Regression and Panel Models*.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -78,7 +78,7 @@ def principal_components(
     pairs = cache(lambda: (ExactPairs if exact else TreePairs)(places))
     with single_blas():
         key = ("scpc", sites.key, fingerprint(site_of), avc, exact)
-        basis = geometry.get(key, lambda: _choose_basis(places, pairs(), avc))
+        basis = geometry.get(key, lambda: _choose_basis(key, places, pairs(), avc))
         families: list[list[Family]] = [[] for _ in design.names]
         for index in design.indices if conditional else ():
             for column, family in _conditional(index, of_row, basis, pairs):
@@ -106,13 +106,14 @@ def _is_exact(approx: str, count: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Basis:
+    key: Hashable
     rates: Array
     vectors: Array
     family: Family
     critical_value: float
 
 
-def _choose_basis(places: Sites, pairs: ExactPairs | TreePairs, avc: float) -> _Basis:
+def _choose_basis(key: Hashable, places: Sites, pairs: ExactPairs | TreePairs, avc: float) -> _Basis:
     """The number of components that gives the shortest 95% interval under independence."""
     n, rates = len(places.of_row), _rates(*pairs.histogram(), avc)
     most = int(0.3 / avc) + 4
@@ -126,7 +127,7 @@ def _choose_basis(places: Sites, pairs: ExactPairs | TreePairs, avc: float) -> _
         q = np.arange(1, most + 1)
         best = int(np.argmin(values * special.poch(q / 2, 0.5) / np.sqrt(q)))
         if best < most - 2 or most == len(places) - 1 or most > 400:
-            return _Basis(rates, vectors[:, : best + 1].copy(), families[best], values[best])
+            return _Basis(key, rates, vectors[:, : best + 1].copy(), families[best], values[best])
         most *= 2
 
 
@@ -169,6 +170,9 @@ def _conditional(
 
     columns = np.flatnonzero(design.influence.any(axis=0))
     for batch in np.array_split(columns, min(-(-len(columns) * n * q // _NUMBERS_AT_ONCE), len(columns))):
-        forms = _forms(pairs(), basis.rates, np.stack([weights(j) for j in batch], axis=1))
+        stack = np.stack([weights(j) for j in batch], axis=1)
+        # Models that differ only in their outcome, as in a simulation, share this.
+        key = ("conditional", basis.key, fingerprint(stack))
+        forms = geometry.get(key, lambda: _forms(pairs(), basis.rates, stack))  # noqa: B023
         found += [(int(j), Family.of(forms[:, place])) for place, j in enumerate(batch)]
     return found

@@ -147,6 +147,4 @@ def _small_sample(design: Design, residuals: Residuals, base: Base) -> tuple[flo
         clusters = base.clusters[clusters]
     elif base.sites is not None or len(residuals.labels) == design.nobs:
         return design.small_sample_factor, design.residual_df
-    count = int(clusters.max()) + 1
-    inside = sum(int(codes.max()) for codes in design.effects.values() if nested(codes, clusters))
-    return count / (count - 1) * (design.nobs - 1) / (design.residual_df + inside), count - 1
+    return design.cluster_factor(clusters), int(clusters.max())

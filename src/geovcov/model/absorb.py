@@ -57,6 +57,10 @@ class Absorber:
             swept -= self._demean(self._others @ levels)
         return swept.reshape(columns.shape)
 
+    def led_by(self, effect: Codes) -> "Absorber":
+        """The same projection, with this one of its effects treated as the largest."""
+        return self if effect is self.effects[0] else Absorber(self.effects, self._weights, effect)
+
     def basis(self, *, largest: bool = True) -> sparse.csr_array:
         """Linearly independent dummies that span the effects, with or without the largest one."""
         blocks = [sparse.csr_array((len(self._weights), 0))]

@@ -64,6 +64,11 @@ class Sites:
         return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), EARTH_RADIUS * np.sin(lat)])
 
     @cached_property
+    def diameter(self) -> float:
+        """Twice the furthest site's straight-line distance from their centre."""
+        return 2 * float(np.linalg.norm(self.points - self.points.mean(axis=0), axis=1).max())
+
+    @cached_property
     def map_coordinates(self) -> Array:
         """East and north. Longitudes are cut at their widest gap, so a region stays whole."""
         if not self.spherical:

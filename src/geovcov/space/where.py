@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from geovcov.arrays import Codes
 from geovcov.design import Design
 from geovcov.errors import GeovcovError, suggestion
 from geovcov.model.rows import Rows
@@ -86,6 +89,14 @@ class Where:
         if self.unit is None or self.periods is None:
             raise GeovcovError("A panel needs both unit= and time=. Give both, or neither.")
         return Panel(*self.rows.groups(self.unit, "unit"), self.periods)
+
+    @property
+    def cross_section(self) -> tuple[Codes, str]:
+        """The rows for a map, which are a panel's fullest period, and the words that say so."""
+        if self.periods is None:
+            return np.arange(len(self.rows)), ""
+        fullest = int(np.bincount(self.periods.of_row).argmax())
+        return np.flatnonzero(self.periods.of_row == fullest), f", {self.periods.labels[fullest]}"
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -7,17 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geovcov.arrays import Array, Codes
-from geovcov.covariance.columns import Columns
 from geovcov.covariance.fitting import Fitted, fit_covariance
 from geovcov.covariance.layout import Layout
-from geovcov.covariance.likelihood import Likelihood, Mean
+from geovcov.covariance.likelihood import Likelihood
 from geovcov.covariance.matrix import Covariance
+from geovcov.covariance.mean import Mean
 from geovcov.covariance.search import Request
 from geovcov.design import Design
 from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.direct.variances import relative_spread
-from geovcov.model.absorb import Absorber, same_partition
-from geovcov.model.regression import orthonormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,8 @@ def fit_errors(
     spread = np.ones(design.nobs) if spread is None else spread
 
     def likelihood_at(spread: Array) -> Likelihood:
-        mean = mean_of(design, layout, spread) if reml else None
+        scale = design.error_scale / spread
+        mean = Mean.of(design.projected, design.absorb, layout, scale) if reml else None
         return Likelihood(design.residuals / spread, layout, mean)
 
     likelihood, start = likelihood_at(spread), None
@@ -66,19 +65,6 @@ def fit_errors(
             likelihood = likelihood_at(spread)
     fitted = fit_covariance(likelihood, request, start)
     return ErrorModel(fitted.covariance, spread, fitted, drivers)
-
-
-def mean_of(design: Design, layout: Layout, spread: Array) -> Mean:
-    """The regressors and fixed effects, on the scale of the residuals over their spread."""
-    scale, absorb, units = design.error_scale / spread, design.absorb, None
-    if layout.panel is not None:
-        of_row = layout.panel.unit_of_row
-        units = next((codes for codes in absorb.effects if same_partition(codes, of_row)), None)
-    if units is not None and units is not absorb.effects[0]:
-        absorb = Absorber(absorb.effects, design.working_weights, first=units)
-    levels = Columns(absorb.basis(largest=units is None), np.empty((design.nobs, 0))).scaled(scale)
-    regressors = orthonormal(scale[:, None] * design.projected)
-    return Mean(Columns(levels.dummies, regressors), unit_effects=units is not None)
 
 
 def check_sites_vary(design: Design, layout: Layout, method: str) -> None:

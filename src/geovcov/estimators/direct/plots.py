@@ -11,7 +11,6 @@ from geovcov.covariance.kernel import correlation
 from geovcov.covariance.parameters import Parameters
 from geovcov.inference import Inference
 from geovcov.output.figures import BLUE, GREY, ORANGE, draw_map, panels, plain
-from geovcov.space.panel import Periods
 from geovcov.space.sites import Sites
 
 _MOST_ROWS, _BINS = 3_000, 20
@@ -19,18 +18,15 @@ _MOST_ROWS, _BINS = 3_000, 20
 
 def self_check_figure(
     sites: Sites,
-    periods: Periods | None,
+    mapped: tuple[Codes, str],
     p: Parameters,
     residuals: Array,
     left_out: Array,
     inference: Inference,
 ) -> Figure:
     figure, (left, middle, right) = panels(3)
-    rows, title = np.arange(len(residuals)), "Residuals"
-    if periods is not None:
-        fullest = int(np.bincount(periods.of_row).argmax())
-        rows, title = rows[periods.of_row == fullest], f"Residuals, {periods.labels[fullest]}"
-    draw_map(left, sites, sites.mean(residuals[rows], rows), title)
+    rows, when = mapped
+    draw_map(left, sites, sites.mean(residuals[rows], rows), f"Residuals{when}")
     _draw_correlation(middle, sites, p, residuals, _some(rows))
     shown = _some(np.arange(len(residuals)))
     right.scatter(left_out[shown], residuals[shown], s=7, color=BLUE, alpha=0.5, linewidths=0)

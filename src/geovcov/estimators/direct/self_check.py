@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geovcov.arrays import Array
+from geovcov.arrays import Array, Codes
 from geovcov.covariance.cross_section import solve_cross_section
 from geovcov.covariance.layout import Layout
 from geovcov.covariance.matrix import Covariance
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class SelfCheck:
     _sites: Sites
-    _periods: Any
+    _shown: tuple[Codes, str]
     _parameters: Parameters
     _residuals: Array
     _left_out: Array
@@ -37,7 +37,7 @@ class SelfCheck:
         """The residual map, the empirical and fitted correlation, and the predicted residuals."""
         from geovcov.estimators.direct.plots import self_check_figure
 
-        parts = self._sites, self._periods, self._parameters, self._residuals, self._left_out
+        parts = self._sites, self._shown, self._parameters, self._residuals, self._left_out
         return self_check_figure(*parts, inference)
 
 
@@ -60,8 +60,7 @@ def self_check(
         "moran_p": moran_p,
         "max_cook": cooks_distances(design).max(),
     }
-    periods = None if layout.panel is None else layout.panel.periods
-    return details, SelfCheck(layout.sites, periods, p, residuals, left_out)
+    return details, SelfCheck(layout.sites, where.cross_section, p, residuals, left_out)
 
 
 def describe(covariance: Covariance) -> dict[str, Any]:

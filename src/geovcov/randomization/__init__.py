@@ -1,0 +1,81 @@
+"""Would spatial noise have explained this outcome just as well?
+
+References
+----------
+Kelly, *Persistence, Randomization, and Spatial Noise*.
+"""
+
+from typing import Any
+
+from geovcov.errors import GeovcovError
+from geovcov.hosts import design_of
+from geovcov.options import choice, count, names, number, random_seed
+from geovcov.randomization.result import Randomization, Side
+from geovcov.randomization.statistics import Test, outcome_test, regressor_test
+from geovcov.randomization.surrogates import Noise, Permutations, fit_noise
+from geovcov.space.where import Where
+from geovcov.threads import single_blas
+
+MOST_DRAWS = 10_000_000
+
+__all__ = ["Randomization", "randomize"]
+
+
+def randomize(
+    fit: Any,
+    term: Any,
+    data: Any = None,
+    *,
+    draws: int = 10_000,
+    seed: int | None = None,
+    side: str | None = None,
+    trend: int = 2,
+    assignment: Any = None,
+    range: float | str | None = None,
+    structure: float | None = None,
+    approx: str = "auto",
+    n_jobs: int | None = None,
+    **location: Any,
+) -> Randomization:
+    """Test a term, or several jointly, against noise with its own spatial pattern.
+
+    Parameters
+    ----------
+    side
+        ``"x"`` redraws only the regressor, and ``"y"`` only the outcome. Both by default.
+    trend
+        The degree, 0 to 2, of the trend in the coordinates that every draw keeps.
+    assignment
+        A column of clusters among which to permute the treatment, in place of drawing noise.
+    range, structure
+        Fix these parameters of the noise.
+    **location
+        ``lat``, ``lon``, ``coords``, ``unit`` and ``time``; those of the fit's spatial vcov by
+        default.
+    """
+    design = design_of(fit, data)
+    design.permit("randomize")
+    where = Where.only(design, location, fit, "randomize")
+    terms = list(dict.fromkeys(names("term", term)))
+    draws, seed = count("draws", draws, 19, MOST_DRAWS), random_seed(seed)
+    choice("side", side, (None, "both", "x", "y"))
+    choice("trend", trend, (0, 1, 2))
+    structure = None if structure is None else number("structure", structure, 0, 1)
+    if not terms:
+        raise GeovcovError("randomize needs a term to test.")
+    if assignment is not None and (side == "y" or range is not None or structure is not None):
+        raise GeovcovError("assignment= permutes the regressor: it takes no noise or side='y'.")
+
+    def source(test: Test) -> Noise | Permutations:
+        if assignment is not None:
+            return Permutations.of(test, where, assignment)
+        return fit_noise(test, where, trend, range, structure, approx)
+
+    wanted = "x" if assignment is not None else side if side in ("x", "y") else "xy"
+    with single_blas():
+        tests = {s: (regressor_test if s == "x" else outcome_test)(design, terms) for s in wanted}
+        sides = {
+            name: Side.run(name, test, source(test), draws, seed, n_jobs)
+            for name, test in tests.items()
+        }
+    return Randomization(tuple(terms), sides, seed, n_jobs, where.notes)

@@ -1,0 +1,199 @@
+"""Test statistics for many draws at once. Draws are arrays of variables × rows × draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geovcov.arrays import Array, Codes
+from geovcov.design import Design
+from geovcov.errors import GeovcovError, listing
+from geovcov.model import regression
+from geovcov.model.absorb import Absorber
+
+
+class Controls:
+    """The weighted projection off some regressors and the fixed effects."""
+
+    def __init__(self, regressors: Array, effects: Sequence[Codes], weights: Array) -> None:
+        self.effects, self.root = list(effects), np.sqrt(weights)[:, None]
+        self._absorb = Absorber(effects, weights)
+        lengths = np.linalg.norm(self.root * regressors, axis=0)
+        self._basis = regression.orthonormal(self.root * self._absorb(regressors), lengths)
+
+    def weighted(self, columns: Array) -> Array:
+        """What is left of the columns, times the root of the weights."""
+        left = self.root * self._absorb(columns)
+        left -= self._basis @ (self._basis.T @ left)
+        return left
+
+    def __call__(self, columns: Array) -> Array:
+        return self.weighted(columns) / self.root
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """The HC1 t statistic, or F for several terms, as a function of the redrawn variables."""
+
+    names: list[str]
+    raw: Array
+    """Rows × the variables that are redrawn."""
+    controls: Controls
+    fixed: Array
+    """Weighted and net of the controls: the outcome, or else the tested regressors."""
+    redraws_outcome: bool
+    factor: float
+    endogenous: Array
+    instruments: Array
+    """The untested endogenous regressors and the excluded instruments, treated like `fixed`."""
+    tested_endogenous: Sequence[int] = ()
+    score: bool = False
+    """A GLM's statistic uses the restricted residuals, which need no refit."""
+    unit: Array | float = 1.0
+    """Turns a draw into a working residual."""
+    description: str = ""
+
+    @property
+    def variables(self) -> Array:
+        """The real variables net of the controls, which the draws imitate."""
+        return self.controls(self.raw * self.unit) / self.unit
+
+    @property
+    def terms(self) -> int:
+        return self.fixed.shape[1] if self.redraws_outcome else len(self.names)
+
+    @property
+    def kind(self) -> str:
+        return ("score " if self.score else "") + ("t" if self.terms == 1 else "F")
+
+    def __call__(self, draws: Array) -> Array:
+        """NaN for a draw that the controls explain entirely."""
+        left = np.stack([self.controls.weighted(draw * self.unit).T for draw in draws], axis=1)
+        if self.redraws_outcome:
+            return self._statistic(left, self.fixed.T[None])
+        sizes = np.einsum("vnd,n,vnd->dv", draws, self.controls.root[:, 0] ** 2, draws)
+        lost = (np.einsum("dvn,dvn->dv", left, left) <= 1e-20 * sizes).any(axis=1)
+        return np.where(lost, np.nan, self._statistic(self.fixed.T[None], left))
+
+    def _statistic(self, y: Array, tested: Array) -> Array:
+        """Both are draws × columns × rows, with one draw for whichever stays the same."""
+        count, x = tested.shape[1], _joined(tested, self.endogenous)
+        projected = x
+        if self.instruments.shape[1]:
+            z = _joined(np.delete(tested, self.tested_endogenous, axis=1), self.instruments)
+            projected = x @ z.mT @ _inverse(z @ z.mT) @ z
+        influence = _inverse(projected @ projected.mT) @ projected
+        estimates = influence @ y.mT
+        scores = influence[:, :count] * (y if self.score else y - estimates.mT @ x)
+        variance, estimates = self.factor * (scores @ scores.mT), estimates[:, :count]
+        if count > 1:
+            return (estimates.mT @ _inverse(variance) @ estimates)[:, 0, 0] / count
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return estimates[:, 0, 0] / np.sqrt(variance[:, 0, 0])
+
+
+def _joined(stack: Array, columns: Array) -> Array:
+    if not columns.shape[1]:
+        return stack
+    return np.concatenate([stack, np.broadcast_to(columns.T, (len(stack), *columns.T.shape))], axis=1)
+
+
+def _inverse(grams: Array) -> Array:
+    spread = np.sqrt(np.einsum("dii->di", grams)).clip(1e-150)
+    scale = spread[:, :, None] * spread[:, None]
+    return np.linalg.pinv(grams / scale, rtol=1e-13, hermitian=True) / scale
+
+
+def outcome_test(design: Design, terms: list[str]) -> Test:
+    if _are_instruments(design, terms):
+        return _test(_first_stage(design, _endogenous(design)), terms, redraws_outcome=True)
+    return _test(design, terms, redraws_outcome=True)
+
+
+def regressor_test(design: Design, terms: list[str]) -> Test:
+    """An endogenous regressor is not what was assigned, so its instruments are redrawn instead."""
+    endogenous = [name for name in _endogenous(design) if name in terms]
+    if _are_instruments(design, terms):
+        endogenous = _endogenous(design)
+    elif endogenous and len(terms) > 1:
+        raise GeovcovError(
+            "Each endogenous term has a first stage of its own. Test one at a time, or use side='y'."
+        )
+    elif endogenous:
+        terms = [name for name in design.instrument_names if name not in design.names]
+    else:
+        return _test(design, terms, redraws_outcome=False)
+    test = _test(_first_stage(design, endogenous), terms, redraws_outcome=False)
+    return replace(test, description=f"in the first stage of {endogenous[0]}")
+
+
+def _endogenous(design: Design) -> list[str]:
+    if design.instruments is None:
+        return []
+    return [name for name in design.names if name not in design.instrument_names]
+
+
+def _are_instruments(design: Design, terms: list[str]) -> bool:
+    return all(name in design.instrument_names and name not in design.names for name in terms)
+
+
+def _first_stage(design: Design, endogenous: list[str]) -> Design:
+    if len(endogenous) != 1:
+        raise GeovcovError(f"There is a first stage for each of {listing(endogenous)}. Name one.")
+    return replace(design, refitter=None).reestimate(
+        outcome=design.regressors[:, design.index_of(endogenous[0])],
+        outcome_name=endogenous[0],
+        names=design.instrument_names,
+        regressors=design.instruments,
+        instruments=None,
+        instrument_names=(),
+    )
+
+
+def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> Test:
+    tested = [design.index_of(term) for term in terms]
+    x, endogenous = design.regressors, [design.index_of(name) for name in _endogenous(design)]
+    if constant := [design.names[j] for j in tested if np.ptp(x[:, j]) == 0]:
+        raise GeovcovError(f"{listing(constant)} does not vary, so it cannot be randomized.")
+    others = np.delete(x, tested + endogenous, axis=1)
+    outcome, curvature = _working_outcome(design, others)
+    weights = curvature if design.weights is None else curvature * design.weights
+    controls = Controls(others, list(design.effects.values()), weights)
+    excluded = [j for j, name in enumerate(design.instrument_names) if name not in design.names]
+    instruments = x[:, :0] if design.instruments is None else design.instruments[:, excluded]
+    score = design.family != "linear"
+    unit = curvature[:, None] ** -0.5 if score and redraws_outcome else 1.0
+    return Test(
+        names=[design.outcome_name] if redraws_outcome else terms,
+        raw=outcome[:, None] / unit if redraws_outcome else x[:, tested],
+        controls=controls,
+        fixed=controls.weighted(x[:, tested] if redraws_outcome else outcome[:, None]),
+        redraws_outcome=redraws_outcome,
+        factor=1.0 if score else design.small_sample_factor,
+        endogenous=controls.weighted(x[:, [j for j in endogenous if j not in tested]]),
+        instruments=controls.weighted(instruments),
+        tested_endogenous=[place for place, j in enumerate(tested) if j in endogenous],
+        score=score,
+        unit=unit,
+    )
+
+
+def _working_outcome(design: Design, others: Array) -> tuple[Array, Array]:
+    """The outcome, or a GLM's working residuals without the tested terms; and their curvature."""
+    if design.outcome is None or design.family not in regression.FAMILIES:
+        working = design.regressors @ design.estimates + design.residuals / design.error_scale
+        return working, design.error_scale**2
+    if design.family == "linear":
+        return design.outcome - (0.0 if design.offset is None else design.offset), np.ones(design.nobs)
+    restricted = regression.estimate(
+        design.outcome,
+        others,
+        weights=design.weights,
+        effects=list(design.effects.values()),
+        family=design.family,
+        offset=design.offset,
+    )
+    assert restricted.curvature is not None
+    return restricted.residuals / np.sqrt(restricted.curvature), restricted.curvature
