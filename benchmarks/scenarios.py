@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
-import harness
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
+
+import harness
 
 RADIUS = 6371.0088
 REAL_OUTCOMES = (
@@ -119,7 +120,9 @@ def added(zones):
     few, some = zones.sample(100, random_state=1), zones.sample(200, random_state=1)
     noise = exponential(chords(zones), 600, 0.9)
     shift = np.random.default_rng(3).normal(scale=50 / 111.2, size=(2, len(zones)))
-    moved = zones.assign(lat=zones.lat + shift[0], lon=zones.lon + shift[1] / np.cos(np.radians(38)))
+    moved = zones.assign(
+        lat=zones.lat + shift[0], lon=zones.lon + shift[1] / np.cos(np.radians(38))
+    )
 
     def instrumented(rng, _):
         z, u, v = noise(rng, 3).T
@@ -173,7 +176,9 @@ def scenarios():
     )
     sections = {
         "No fixed effects": plain,
-        "State effects": {name: Scenario(zones, draw, ("statefip",)) for name, draw in draws.items()},
+        "State effects": {
+            name: Scenario(zones, draw, ("statefip",)) for name, draw in draws.items()
+        },
         "Other designs": added(zones),
         "Real outcomes": real_outcomes(zones),
     }
@@ -195,6 +200,8 @@ def design_of(scenario, values):
         frame,
         weights=frame[scenario.weights] if scenario.weights else None,
         effects={name: frame[name] for name in scenario.effects},
-        instruments=with_constant(values["z"]).rename(columns={"x": "z"}) if "z" in values else None,
+        instruments=with_constant(values["z"]).rename(columns={"x": "z"})
+        if "z" in values
+        else None,
         family=scenario.family,
     )

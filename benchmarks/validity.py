@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from scenarios import REAL_OUTCOMES, design_of, scenarios
 from scipy import stats
 
 import geovcov as gv
 from geovcov.covariance.spectra import reusing_spectra
+from scenarios import REAL_OUTCOMES, design_of, scenarios
 
 METHODS = ("HC1", "Clusters", "Conley", "SCPC", "Paper", "Default")
 ORACLE_DRAWS = 4_000

@@ -8,6 +8,7 @@ from formulaic.errors import FormulaicError
 from pyfixest import errors as pyfixest_errors
 
 from geovcov.errors import GeovcovError, suggestion
+from geovcov.model.rows import widened
 from geovcov_pyfixest.versions import require_supported
 
 _USERS_FAULT: tuple[type[Exception], ...] = (
@@ -27,7 +28,7 @@ def estimate(
     require_supported()
     if not isinstance(formula, str):
         raise GeovcovError("The formula comes first, as text: gv.fit('y ~ x', data).")
-    arguments = {"data": _widened(frame), "vcov": vcov, "vcov_kwargs": options or None}
+    arguments = {"data": widened(frame), "vcov": vcov, "vcov_kwargs": options or None}
     if weights is not None:
         if family in ("logit", "probit"):
             raise GeovcovError(
@@ -46,16 +47,3 @@ def estimate(
     except _USERS_FAULT as error:
         reason = " ".join(str(error).split("\n\n")[0].split())
         raise GeovcovError(f"pyfixest cannot estimate {formula!r}: {reason}") from error
-
-
-def _widened(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame with 64-bit numbers, as a formula's arithmetic overflows on Stata's small types."""
-    wide = {"i": "int64", "u": "int64", "f": "float64"}
-    narrow = {
-        name: wide[kind.kind] if kind.name.islower() else wide[kind.kind].capitalize()
-        for name, kind in frame.dtypes.items()
-        if kind.kind in wide and getattr(kind, "itemsize", 8) < 8
-    }
-    widened = pd.DataFrame(frame).astype(narrow)
-    widened.attrs = dict(frame.attrs)
-    return widened

@@ -69,11 +69,12 @@ def fit(
         registry.check_options(vcov, options)
     if isinstance(data, str | os.PathLike):
         from geovcov.files import read
+        from geovcov.files.naming import for_model
 
-        data = read(data)
+        data = for_model(read(data), formula, [weights, *options.values()])
     frame = as_frame(data)
     if not native and _uses_coordinates(vcov, options):
-        frame, options = _drop_unlocated(frame, options)
+        frame, options = located_rows(frame, options)
     return hosts.plugins()["pyfixest"].estimate(formula, frame, vcov, family, weights, options)
 
 
@@ -90,9 +91,10 @@ def _uses_coordinates(method: str, options: dict[str, Any]) -> bool:
     return method in ("matern", "matern_hac", "scpc")
 
 
-def _drop_unlocated(
+def located_rows(
     frame: pd.DataFrame, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The rows that have coordinates, and the options with their arrays cut to those rows."""
     place = {name: options.get(name) for name in ("lat", "lon", "coords")}
     missing = rows_without_coordinates(Rows(frame), **place)
     if missing.all():

@@ -17,6 +17,11 @@ from geovcov.model.absorb import Absorber, nested
 from geovcov.model.rows import Rows, as_frame
 from geovcov.options import choice
 
+_PER_ROW = (
+    *("influence", "residuals", "regressors", "outcome"),
+    *("offset", "instruments", "weights", "curvature"),
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Design:
@@ -284,9 +289,29 @@ class Design:
                 "Check whether the outcome is constant, or is among the regressors."
             )
 
+    @property
+    def can_reestimate(self) -> bool:
+        known = self.outcome is not None and self.family in regression.FAMILIES
+        return known and self.refitter is None
+
+    def subset(self, rows: Codes) -> Design:
+        """Some of the rows, still with the estimates from all of them: `reestimate` comes next."""
+        whole = {name: getattr(self, name) for name in _PER_ROW}
+        parts = {name: values[rows] for name, values in whole.items() if values is not None}
+        transform = self.transform
+        return replace(
+            self,
+            **parts,
+            data=self.data.iloc[rows],
+            effects={name: codes[rows] for name, codes in self.effects.items()},
+            transform=None if transform is None else lambda name: transform(name)[rows],
+            positions=rows if self.positions is None else self.positions[rows],
+            input_length=self.input_length or self.nobs,
+        )
+
     def reestimate(self, **changes: Any) -> Design:
         """The same model after a change of outcome, regressors and names, or effects."""
-        if self.refitter is not None:
+        if not self.can_reestimate:
             raise GeovcovError(
                 "This needs a model that geovcov can estimate again: OLS, 2SLS, Poisson, logit "
                 "or probit."

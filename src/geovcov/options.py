@@ -1,13 +1,17 @@
 """Checks on option values, worded alike for every method."""
 
+import functools
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from geovcov.errors import GeovcovError
+from geovcov.errors import GeovcovError, suggestion
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def choice(name: str, value: Any, allowed: Sequence[Any]) -> Any:
@@ -63,3 +67,25 @@ def names(name: str, value: Any) -> list[str]:
     if not all(isinstance(item, str) for item in found):
         raise GeovcovError(f"{name}= takes a column name or a list of column names.")
     return found
+
+
+def check_keywords(function: Callable[..., Any], given: Iterable[str]) -> None:
+    """Refuse a keyword that the function lacks, in the user's terms and not with a TypeError."""
+    known = list(inspect.signature(function).parameters)
+    for name in given:
+        if name not in known:
+            raise GeovcovError(
+                f"{function.__name__} has no option {name!r}.{suggestion(name, known)} "
+                f"Its options are {', '.join(known)}."
+            )
+
+
+def checked(function: Function) -> Function:
+    """Apply `check_keywords` to every call."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        check_keywords(function, options)
+        return function(*arguments, **options)
+
+    return cast(Function, call)

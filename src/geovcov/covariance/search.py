@@ -90,7 +90,9 @@ class Search:
         ranges = [1.0]
         if "range" in self.names:
             ranges = list(np.exp(np.linspace(self.lower[0] + 2, self.upper[0] - 2, 5)))
-        rest = Parameters(site=0.2, groups=(0.2,) * self._groups, autocorrelation=0.4, permanent=0.2)
+        rest = Parameters(
+            site=0.2, groups=(0.2,) * self._groups, autocorrelation=0.4, permanent=0.2
+        )
         ratios = (0.1, 2.0) if "spatial" in self.names else (1.0,)
         return [self.vector(replace(rest, range=r, spatial=s)) for r in ranges for s in ratios]
 

@@ -11,12 +11,13 @@ from geovcov.covariance.matrix import Covariance
 from geovcov.covariance.parameters import Parameters, spatial_ratio
 from geovcov.errors import GeovcovError
 from geovcov.model.rows import Rows, as_frame
-from geovcov.options import count, number, random_seed
+from geovcov.options import checked, count, number, random_seed
 from geovcov.space.where import Where
 
 _MOST_NUMBERS = 5e8
 
 
+@checked
 def noise(
     data: Any,
     range: float | str,

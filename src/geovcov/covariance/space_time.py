@@ -55,9 +55,7 @@ class SpaceTime:
         for sign, units in [(1, np.arange(len(points)))] if self.exact else _blocks(points):
             cells = rows[units]
             dummies = columns.dummies[cells[cells >= 0]]
-            used = np.append(
-                np.unique(dummies.indices), np.arange(dummies.shape[1], columns.count)
-            )
+            used = np.append(np.unique(dummies.indices), np.arange(dummies.shape[1], columns.count))
             stored += cells.size * len(used)
             if stored + 2 * (len(units) ** 2 + (cells < 0).sum() ** 2) > _MOST_NUMBERS:
                 way_out = "approx='vecchia'" if self.exact else "coarser effects, conley or scpc"

@@ -64,7 +64,8 @@ class Spectra:
         if key not in self._rotated:
             p = Parameters(layout.sites.diameter * np.exp(node * _SPACING), smoothness)
             values, vectors = _decompositions.get(
-                (layout.sites.key, key), lambda: tuple(np.linalg.eigh(correlation_matrix(layout, p)))
+                (layout.sites.key, key),
+                lambda: tuple(np.linalg.eigh(correlation_matrix(layout, p))),
             )
             parts = [self._columns.dummies.T @ vectors, self._columns.dense.T @ vectors]
             self._rotated[key] = np.maximum(values, 0), np.vstack(parts)

@@ -34,7 +34,9 @@ class _Whitener:
 
     def __init__(self, layout: Layout, p: Parameters, spatial: float, noise: Array) -> None:
         sites = layout.sites
-        self.order, self.pattern = geometry.get(("vecchia", sites.key), lambda: _conditioning(sites))
+        self.order, self.pattern = geometry.get(
+            ("vecchia", sites.key), lambda: _conditioning(sites)
+        )
         self.weights = np.empty(self.pattern.shape)
         points = np.ascontiguousarray(p.stretched(sites.points, layout.plane))
         scale = kernel.CELLS_PER_ROOT / np.sqrt(kernel.decay_length(p.range, p.smoothness))

@@ -11,7 +11,7 @@ import pandas as pd
 from geovcov.arrays import Array, Codes
 from geovcov.errors import GeovcovError
 from geovcov.model.rows import Rows, as_frame
-from geovcov.options import number
+from geovcov.options import checked, number
 from geovcov.space.sites import Sites
 from geovcov.space.where import Where
 from geovcov.threads import in_threads
@@ -53,6 +53,7 @@ class Covariogram:
         return figure
 
 
+@checked
 def covariogram(
     data: Any,
     variable: Any,

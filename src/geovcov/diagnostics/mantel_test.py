@@ -15,7 +15,7 @@ from scipy import special
 from geovcov.arrays import Array
 from geovcov.errors import GeovcovError, listing
 from geovcov.model.rows import Rows, as_frame
-from geovcov.options import choice, count, random_seed
+from geovcov.options import checked, choice, count, random_seed
 from geovcov.space.where import Where
 from geovcov.workers import batches, run_tasks
 
@@ -37,6 +37,7 @@ class MantelTest:
     seed: int
 
 
+@checked
 def mantel(
     data: Any,
     variable: Any,
@@ -84,7 +85,9 @@ def mantel(
     log_count = special.gammaln(len(values) + 1) - special.gammaln(sizes + 1).sum()
     if log_count <= math.log(_COUNTED / len(values)):
         every = _arrangements(levels, sizes)
-        return MantelTest(statistic, _hits(every, form, limit) / len(every), True, len(every), 0.0, seed)
+        return MantelTest(
+            statistic, _hits(every, form, limit) / len(every), True, len(every), 0.0, seed
+        )
     order = np.lexsort((form @ values, form.diagonal(), values))  # whatever the rows' order
     task = partial(_sampled_hits, values[order], form[np.ix_(order, order)], limit, seed)
     pieces = batches(draws, _NUMBERS_AT_ONCE // len(values))
@@ -96,7 +99,9 @@ def _hits(arrangements: Array, form: Array, limit: float) -> int:
     return int((np.einsum("ij,ij->i", arrangements @ form, arrangements) <= limit).sum())
 
 
-def _sampled_hits(values: Array, form: Array, limit: float, seed: int, batch: tuple[int, int]) -> int:
+def _sampled_hits(
+    values: Array, form: Array, limit: float, seed: int, batch: tuple[int, int]
+) -> int:
     keys = np.random.default_rng([seed, batch[0]]).random((batch[1], len(values)))
     return _hits(values[keys.argsort(axis=1)], form, limit)
 
@@ -117,9 +122,14 @@ def _proximities(where: Where, proximity: Any, half_distance: Any, group: Any, i
     kind = "pairs"
     if isinstance(proximity, str):
         kind = choice("proximity", proximity, ("distance", "exponential", "group"))
-    for name, value, owner in (("half_distance", half_distance, "exponential"), ("group", group, "group")):
+    for name, value, owner in (
+        ("half_distance", half_distance, "exponential"),
+        ("group", group, "group"),
+    ):
         if (value is None) == (kind == owner):
-            raise GeovcovError(f"{name}= and proximity={owner!r} go together. Give both, or neither.")
+            raise GeovcovError(
+                f"{name}= and proximity={owner!r} go together. Give both, or neither."
+            )
     if kind == "pairs":
         return _neighbours(where.rows, proximity, id)
     if kind == "group":
@@ -139,7 +149,9 @@ def _neighbours(rows: Rows, pairs: Any, id: Any) -> Array:
     named = pd.Index(ends.ravel().tolist())
     labels = rows.frame.index if id is None else pd.Index(rows.column(id, "id"))
     if id is None and not named.isin(labels).all():
-        holders = [pd.Index(c) for _, c in rows.frame.items() if c.is_unique and named.isin(c).all()]
+        holders = [
+            pd.Index(c) for _, c in rows.frame.items() if c.is_unique and named.isin(c).all()
+        ]
         labels = holders[0] if len(holders) == 1 else labels
     if not labels.is_unique or not named.isin(labels).all():
         raise GeovcovError(

@@ -95,7 +95,9 @@ def _weights(points: Array, neighbours: int) -> sparse.csr_array:
 
     near = geometry.get(("nearest", fingerprint(points), neighbours), nearest).ravel().copy()
     starts = np.arange(0, len(near) + 1, neighbours)
-    half = sparse.csr_array((np.full(len(near), 0.5 / neighbours), near, starts), (len(points),) * 2)
+    half = sparse.csr_array(
+        (np.full(len(near), 0.5 / neighbours), near, starts), (len(points),) * 2
+    )
     return half + half.T
 
 

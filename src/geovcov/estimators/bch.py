@@ -89,7 +89,9 @@ def _bell_mccaffrey(design: Design, parts: Partition) -> tuple[Array, Array]:
         lost.append(adjusted.T @ span[rows])
         gained.append(adjusted.T @ oblique[rows])
     df = []
-    for squares, minus, plus in zip(*(np.swapaxes(x, 0, 1) for x in (own, lost, gained)), strict=True):
+    for squares, minus, plus in zip(
+        *(np.swapaxes(x, 0, 1) for x in (own, lost, gained)), strict=True
+    ):
         among = np.diag(squares) - minus @ minus.T + plus @ plus.T
         df.append(np.trace(among) ** 2 / (among**2).sum() if among.any() else np.nan)
     return np.array(sums), np.array(df)

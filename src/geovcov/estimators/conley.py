@@ -90,7 +90,9 @@ def _neighbourhood(where: Where, distance: Any) -> tuple[ByCoordinates | ByMatri
     sites.require(2, "conley")
     if not sites.spherical and distance != "spherical":
         raise GeovcovError("The distances of fixest and acreg need lat= and lon=, not coords=.")
-    return ByCoordinates(sites, distance), _DISTANCE_NAMES[distance] if sites.spherical else "planar"
+    return ByCoordinates(sites, distance), _DISTANCE_NAMES[
+        distance
+    ] if sites.spherical else "planar"
 
 
 def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) -> float:
@@ -98,7 +100,11 @@ def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) 
 
     if isinstance(near, ByMatrix):
         raise GeovcovError("cutoff='auto' needs coordinates. With distance=, give a number.")
-    place = where if where.unit is not None and where.time is not None else replace(where, unit=None, time=None)
+    place = (
+        where
+        if where.unit is not None and where.time is not None
+        else replace(where, unit=None, time=None)
+    )
     # Without spatial structure the range is zero, and each site pairs with itself alone.
     return max(float(near.sites.arc(matern(design, place).details["effective_range"])), 1e-9)
 

@@ -72,7 +72,10 @@ class _SignChanges:
         if clusters <= _ENUMERATED_CLUSTERS:  # opposite changes are alike, so half of them do
             batches = [np.arange(2 ** (clusters - 1))[:, None] >> np.arange(clusters) & 1]
         else:
-            rng, sizes = np.random.default_rng(self.seed), np.diff([*range(0, self.draws, 500), self.draws])
+            rng, sizes = (
+                np.random.default_rng(self.seed),
+                np.diff([*range(0, self.draws, 500), self.draws]),
+            )
             batches = [np.zeros((1, clusters), int)]
             batches += [rng.integers(2, size=(size, clusters), dtype=np.int8) for size in sizes]
         flips = np.concatenate([batch.sum(axis=1) for batch in batches])[:, None]

@@ -17,7 +17,9 @@ from geovcov.space.partition import find_partition
 from geovcov.space.where import Where
 
 
-def im(design: Design, where: Where, *, clusters: Any = 8, partition: str | None = None) -> Inference:
+def im(
+    design: Design, where: Where, *, clusters: Any = 8, partition: str | None = None
+) -> Inference:
     parts = find_partition(where, clusters, partition)
     reference = _OneAtATime(np.full(len(design.names), len(parts) - 1.0))
     label = f"Ibragimov–Müller ({parts.description})"

@@ -51,7 +51,9 @@ def matern(
     approx: str = "auto",
 ) -> Inference:
     paper = choice("preset", preset, (None, "paper")) == "paper"
-    likelihood = choice("likelihood", likelihood, (None, "reml", "ml")) or ("ml" if paper else "reml")
+    likelihood = choice("likelihood", likelihood, (None, "reml", "ml")) or (
+        "ml" if paper else "reml"
+    )
     robust = not paper if robust is None else flag("robust", robust)
     sites, panel = where.sites, where.panel
     groupings = Groupings.split(read_groups(design, groups), None if panel else sites.of_row)
@@ -84,7 +86,9 @@ def matern(
     label = recipe.label(main.model.covariance, details["approx"])
     notes = [note for part in parts for note in part.notes]
     reference = student(design, df)
-    return assemble(design, vcov, reference, label=label, details=details, exhibit=exhibit, notes=notes)
+    return assemble(
+        design, vcov, reference, label=label, details=details, exhibit=exhibit, notes=notes
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +117,11 @@ class _Recipe:
     def estimate(self, design: Design) -> _Estimate:
         model, residuals = self._fit(design)
         covariances = model.times(design.influence)
-        vcov, fitted, p = design.influence.T @ covariances, model.fitted, model.covariance.parameters
+        vcov, fitted, p = (
+            design.influence.T @ covariances,
+            model.fitted,
+            model.covariance.parameters,
+        )
         exact = self.layout.exact if fitted is None else fitted.likelihood.exact
         details: dict[str, Any] = {
             "loglik": np.nan if fitted is None else fitted.loglik,

@@ -26,7 +26,9 @@ def neyman(
     name, values = design.names[column], design.regressors[:, column]
     if cluster is None and where.unit is not None:
         cluster = where.unit  # a panel's rows are not assigned one by one
-    of_row = np.arange(design.nobs) if cluster is None else design.rows.groups(cluster, "cluster")[0]
+    of_row = (
+        np.arange(design.nobs) if cluster is None else design.rows.groups(cluster, "cluster")[0]
+    )
     sizes = np.bincount(of_row)
     treated = np.bincount(of_row, values > values.mean()) / sizes
     if ((treated > 0) & (treated < 1)).any():

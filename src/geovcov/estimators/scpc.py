@@ -113,7 +113,9 @@ class _Basis:
     critical_value: float
 
 
-def _choose_basis(key: Hashable, places: Sites, pairs: ExactPairs | TreePairs, avc: float) -> _Basis:
+def _choose_basis(
+    key: Hashable, places: Sites, pairs: ExactPairs | TreePairs, avc: float
+) -> _Basis:
     """The number of components that gives the shortest 95% interval under independence."""
     n, rates = len(places.of_row), _rates(*pairs.histogram(), avc)
     most = int(0.3 / avc) + 4
@@ -169,7 +171,9 @@ def _conditional(
         return np.column_stack([norms / np.sqrt(n), others])
 
     columns = np.flatnonzero(design.influence.any(axis=0))
-    for batch in np.array_split(columns, min(-(-len(columns) * n * q // _NUMBERS_AT_ONCE), len(columns))):
+    for batch in np.array_split(
+        columns, min(-(-len(columns) * n * q // _NUMBERS_AT_ONCE), len(columns))
+    ):
         stack = np.stack([weights(j) for j in batch], axis=1)
         # Models that differ only in their outcome, as in a simulation, share this.
         key = ("conditional", basis.key, fingerprint(stack))

@@ -108,7 +108,11 @@ def _check_base(base: str | None, cluster: Any, cutoff: Any) -> None:
 def _always_kept(
     design: Design, where: Where, residuals: Residuals, cluster: Any, cutoff: Any, kernel: str
 ) -> tuple[Base, str]:
-    base, parts, unit_of_row = Base(kernel=choice("kernel", kernel, KERNELS)), [], residuals.unit_of_row
+    base, parts, unit_of_row = (
+        Base(kernel=choice("kernel", kernel, KERNELS)),
+        [],
+        residuals.unit_of_row,
+    )
     if cluster is not None:
         codes, labels = design.rows.groups(cluster, "cluster")
         if not nested(unit_of_row, codes):

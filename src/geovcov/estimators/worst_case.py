@@ -43,7 +43,9 @@ class Family:
             least, most = most, 4 * most
             if most > 1e8:
                 return np.inf
-        return optimize.brentq(lambda t: np.log(self.tail(t) / alpha + 1e-300), least, most, xtol=1e-11)
+        return optimize.brentq(
+            lambda t: np.log(self.tail(t) / alpha + 1e-300), least, most, xtol=1e-11
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,9 @@ class WorstCase:
     def p_values(self, centres: Array, errors: Array) -> Array:
         return np.array(
             [
-                max(family.tail(t) for family in [self.unconditional, *own]) if t < np.inf else np.nan
+                max(family.tail(t) for family in [self.unconditional, *own])
+                if t < np.inf
+                else np.nan
                 for t, own in zip(np.abs(centres / errors), self.conditional, strict=True)
             ]
         )

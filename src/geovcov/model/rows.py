@@ -21,6 +21,19 @@ def as_frame(data: Any) -> pd.DataFrame:
     raise GeovcovError(f"The data must be a data frame, not a {type(data).__name__}.")
 
 
+def widened(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame with 64-bit numbers, as a formula's arithmetic overflows on Stata's small types."""
+    wide = {"i": "int64", "u": "int64", "f": "float64"}
+    narrow = {
+        name: wide[kind.kind] if kind.name.islower() else wide[kind.kind].capitalize()
+        for name, kind in frame.dtypes.items()
+        if kind.kind in wide and getattr(kind, "itemsize", 8) < 8
+    }
+    found = pd.DataFrame(frame).astype(narrow).copy()  # the copy joins its scattered columns
+    found.attrs = dict(frame.attrs)
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """A frame of exactly the estimation rows, and where they stood in the user's input."""

@@ -96,3 +96,22 @@ def interval_figure(table: pd.DataFrame, title: str) -> Figure:
     draw_intervals(axis, table)
     figure.suptitle(plain(title, 80), fontsize="medium")
     return figure
+
+
+def heat_map(grid: pd.DataFrame, title: str) -> Figure:
+    """Numbers on colours that turn at 1.96."""
+    figure, (axis,) = panels(size=(3.8 + 0.9 * grid.shape[1], 1.6 + 0.27 * len(grid)))
+    values = grid.to_numpy(dtype=float)
+    axis.imshow(values, cmap="RdBu", vmin=1.96 - 4, vmax=1.96 + 4, aspect="auto")
+    for (row, column), value in np.ndenumerate(values):
+        text, colour = (
+            "" if np.isnan(value) else f"{value:.1f}",
+            "white" if value > 4.5 else "black",
+        )
+        axis.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+    axis.set_xticks(
+        range(grid.shape[1]), [plain(name, 24) for name in grid], rotation=30, ha="right"
+    )
+    axis.set_yticks(range(len(grid)), [plain(name, 48) for name in grid.index])
+    figure.suptitle(plain(title, 60), fontsize="medium")
+    return figure

@@ -97,7 +97,9 @@ class Test:
 def _joined(stack: Array, columns: Array) -> Array:
     if not columns.shape[1]:
         return stack
-    return np.concatenate([stack, np.broadcast_to(columns.T, (len(stack), *columns.T.shape))], axis=1)
+    return np.concatenate(
+        [stack, np.broadcast_to(columns.T, (len(stack), *columns.T.shape))], axis=1
+    )
 
 
 def _inverse(grams: Array) -> Array:
@@ -186,7 +188,9 @@ def _working_outcome(design: Design, others: Array) -> tuple[Array, Array]:
         working = design.regressors @ design.estimates + design.residuals / design.error_scale
         return working, design.error_scale**2
     if design.family == "linear":
-        return design.outcome - (0.0 if design.offset is None else design.offset), np.ones(design.nobs)
+        return design.outcome - (0.0 if design.offset is None else design.offset), np.ones(
+            design.nobs
+        )
     restricted = regression.estimate(
         design.outcome,
         others,

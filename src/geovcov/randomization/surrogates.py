@@ -42,7 +42,9 @@ class Field:
         layout, p = self.covariance.layout, self.covariance.parameters
         reach = stretch * (p.range or layout.sites.diameter / 10)
         p = replace(p, range=reach).with_structure(float(np.clip(p.structure + shift, 0, 1)))
-        return replace(self, covariance=Covariance.with_variance(layout, p, self.covariance.variance))
+        return replace(
+            self, covariance=Covariance.with_variance(layout, p, self.covariance.variance)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,9 @@ def fit_noise(
 ) -> Noise:
     sites = where.sites
     sites.require(10, "randomize")
-    request = Request(range=None if range is None else sites.length("range", range), structure=structure)
+    request = Request(
+        range=None if range is None else sites.length("range", range), structure=structure
+    )
     fields = []
     for name, raw, values in zip(test.names, test.raw.T, test.variables.T, strict=True):
         effects, layout = test.controls.effects, Layout(sites, where.panel, approx=approx)
@@ -118,7 +122,9 @@ def _fit_field(
         raise GeovcovError(f"{name} is nothing but a trend in the coordinates. Use trend=0.")
     # Fixed effects hide correlation from any fit that does not know of them.
     absorb, linear = Absorber(effects, ones), np.column_stack([ones, *[centred][:degree]])
-    mean = Mean.of(orthonormal(absorb(linear), np.linalg.norm(linear, axis=0)), absorb, layout, ones)
+    mean = Mean.of(
+        orthonormal(absorb(linear), np.linalg.norm(linear, axis=0)), absorb, layout, ones
+    )
     request = replace(request, site_variance=layout.shares_sites, permanent=True)
     covariance = fit_covariance(Likelihood(left, layout, mean), request).covariance
     if not effects:
@@ -143,7 +149,10 @@ class Permutations:
         for period in timings:
             values = np.full((len(test.names), len(labels), period.max() + 1), np.nan)
             values[:, cluster, period] = test.raw.T
-            uneven = np.abs(values[:, cluster, period] - test.raw.T) > 1e-9 * test.raw.std(axis=0)[:, None]
+            uneven = (
+                np.abs(values[:, cluster, period] - test.raw.T)
+                > 1e-9 * test.raw.std(axis=0)[:, None]
+            )
             if not uneven.any() and not np.isnan(values).any():
                 return cls(values, cluster, period)
         raise GeovcovError(

@@ -132,12 +132,19 @@ class TreePairs:
             for form, rate in zip(found, rates, strict=True):
                 if rate * (middle - spread).min() < 20:
                     weights = (decay(middle - spread, rate) + decay(middle + spread, rate)) / 2
-                    sums = sparse.csr_array((weights, other, np.append(starts, len(one))), shape) @ flat
+                    sums = (
+                        sparse.csr_array((weights, other, np.append(starts, len(one))), shape)
+                        @ flat
+                    )
                     form[:] = own @ sums.reshape(len(firsts), *totals.shape[1:]).transpose(1, 0, 2)
             return found
 
         total = sum(in_threads(half, len(self._pairs), 1))
-        return total + np.swapaxes(total, 2, 3) + columns.transpose(1, 2, 0) @ columns.transpose(1, 0, 2)
+        return (
+            total
+            + np.swapaxes(total, 2, 3)
+            + columns.transpose(1, 2, 0) @ columns.transpose(1, 0, 2)
+        )
 
     def _per_node(self, ordered: Array) -> Array:
         """Sums for the tree's nodes, and below each leaf for its first and its last point."""
@@ -168,7 +175,9 @@ class TreePairs:
             wider = self._radii[one] >= self._radii[other]
             split, kept = np.where(wider, one, other), np.where(wider, other, one)
             if len(split):
-                pending.append((np.repeat(kept, 2), np.column_stack([2 * split, 2 * split + 1]).ravel()))
+                pending.append(
+                    (np.repeat(kept, 2), np.column_stack([2 * split, 2 * split + 1]).ravel())
+                )
         return found
 
     def _measured(
@@ -177,7 +186,9 @@ class TreePairs:
         """The mean and the standard deviation of the distances between two cells' points."""
         lengths = np.maximum(lengths, 1e-150)
         spreads = self._spreads[one] + self._spreads[other]
-        along = np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", spreads, gaps), gaps).clip(0) / lengths**2
+        along = (
+            np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", spreads, gaps), gaps).clip(0) / lengths**2
+        )
         across = self._radii[one] ** 2 + self._radii[other] ** 2 - along
         return one, other, self._arc(lengths + across / (2 * lengths)), np.sqrt(along)
 

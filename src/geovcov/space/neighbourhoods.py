@@ -115,10 +115,14 @@ class ByMatrix:
             )
         chosen, of_row = _entries(matrix, where)
         try:
-            matrix = (sparse.csr_array if sparse.issparse(matrix) else np.asarray)(matrix, dtype=float)
+            matrix = (sparse.csr_array if sparse.issparse(matrix) else np.asarray)(
+                matrix, dtype=float
+            )
         except (TypeError, ValueError):
             raise GeovcovError("distance= must hold numbers.") from None
-        matrix = matrix[chosen][:, chosen] if sparse.issparse(matrix) else matrix[np.ix_(chosen, chosen)]
+        matrix = (
+            matrix[chosen][:, chosen] if sparse.issparse(matrix) else matrix[np.ix_(chosen, chosen)]
+        )
         _check_distances(matrix)
         return cls(matrix, of_row)
 

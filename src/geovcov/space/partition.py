@@ -54,15 +54,17 @@ class Partition:
         return figure
 
 
-def find_partition(where: Where, clusters: Any, partition: str | None) -> Partition:
+def find_partition(
+    where: Where, clusters: Any, partition: str | None, role: str = "clusters"
+) -> Partition:
     if isinstance(clusters, Real):
-        number = count("clusters", clusters, 2)
+        number = count(role, clusters, 2)
         return _from_coordinates(where.sites, number, partition or "kmeans")
     if partition is not None:
         raise GeovcovError("partition= goes with a number of clusters, not with a column of them.")
-    of_row, labels = where.rows.groups(clusters, "clusters")
+    of_row, labels = where.rows.groups(clusters, role)
     if len(labels) < 2:
-        raise GeovcovError("clusters= puts all rows in one cluster, and at least two are needed.")
+        raise GeovcovError(f"{role}= puts all rows in one cluster, and at least two are needed.")
     name = f" by {clusters}" if isinstance(clusters, str) else ""
     return Partition(of_row, labels, f"{len(labels):,} clusters{name}", where.sites_if_any)
 
@@ -72,7 +74,7 @@ def _from_coordinates(sites: Sites, number: int, partition: str) -> Partition:
     most = min(len(sites), _MOST_MEANS)
     if number > most:
         raise GeovcovError(
-            f"clusters={number:,} is more than the {most:,} that {len(sites):,} distinct sites "
+            f"{number:,} clusters are more than the {most:,} that {len(sites):,} distinct sites "
             "can form here. Ask for fewer, or give a column."
         )
     if partition == "kmeans":

@@ -43,7 +43,9 @@ class Groupings:
 
     @classmethod
     def split(cls, groups: dict[str, Codes], site_of_row: Codes | None) -> Groupings:
-        same = (k for k in groups if site_of_row is not None and same_partition(groups[k], site_of_row))
+        same = (
+            k for k in groups if site_of_row is not None and same_partition(groups[k], site_of_row)
+        )
         name = next(same, None)
         return cls(name, {other: codes for other, codes in groups.items() if other != name})
 

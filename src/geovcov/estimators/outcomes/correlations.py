@@ -86,7 +86,7 @@ class Correlations:
         total = self.add_up(counts)
         return total[:BINS], int(total[BINS])
 
-    def between(self, some: slice, others: slice) -> tuple[Array, Mask | None]:
+    def between(self, some: Any, others: Any) -> tuple[Array, Mask | None]:
         """Pearson's correlation on the outcomes that both units have, and who shares too few."""
         values, present = self._centred
         product = values[some] @ values[others].T

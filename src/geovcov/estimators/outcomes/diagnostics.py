@@ -40,7 +40,9 @@ class Sandwich:
         def terms(tile: Tile) -> Array:
             beyond = tile.beyond(threshold)
             weights = self._raised(tile, beyond) + (0.0 if tile.base is None else tile.base)
-            return np.append(self.scores[tile.some].T @ weights @ self.scores[tile.others], beyond.sum())
+            return np.append(
+                self.scores[tile.some].T @ weights @ self.scores[tile.others], beyond.sum()
+            )
 
         total = self.correlations.add_up(terms)
         half, own = total[:-1].reshape(width, width), self.scores.T @ self.scores
@@ -90,16 +92,25 @@ class Diagnostics:
         first, second, values = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(-np.abs(values), kind="stable")
         ends = {"first": self._labels[first[order]], "second": self._labels[second[order]]}
-        return pd.DataFrame({name: list(end) for name, end in ends.items()} | {"correlation": values[order]})
+        return pd.DataFrame(
+            {name: list(end) for name, end in ends.items()} | {"correlation": values[order]}
+        )
 
     def predictors(self, columns: Any = (), thresholds: Any = None) -> pd.DataFrame:
         """Among the pairs correlated above each threshold, the share in which one unit is among
         the tenth nearest to the other: in distance, and in each column. Chance gives 0.1."""
-        thresholds = (0.0, 0.2, self._threshold) if thresholds is None else np.atleast_1d(thresholds)
+        thresholds = (
+            (0.0, 0.2, self._threshold) if thresholds is None else np.atleast_1d(thresholds)
+        )
         thresholds = [number("thresholds", value, 0, 1) for value in thresholds]
         traits = {name: self._trait(name)[:, None] for name in names("columns", columns)}
         if (sites := self._where.sites_if_any) is not None:
-            traits["distance"] = pd.DataFrame(sites.points[sites.of_row]).groupby(self._unit_of_row).mean().to_numpy()
+            traits["distance"] = (
+                pd.DataFrame(sites.points[sites.of_row])
+                .groupby(self._unit_of_row)
+                .mean()
+                .to_numpy()
+            )
         if not traits:
             raise GeovcovError("predictors needs columns to compare, or data with coordinates.")
         correlations = self._sandwich.correlations
@@ -121,7 +132,9 @@ class Diagnostics:
         from geovcov.output.figures import BLUE, GREY, ORANGE, panels, plain
 
         known = list(inference.table.index)
-        term = term or next((name for name in known if name not in ("Intercept", "const")), known[0])
+        term = term or next(
+            (name for name in known if name not in ("Intercept", "const")), known[0]
+        )
         if term not in known:
             raise GeovcovError(f"No term {term!r} among {listing(known, 30)}.")
         figure, axes = panels(3)
@@ -140,7 +153,9 @@ class Diagnostics:
         variances = self._sandwich.variances(known.index(term))
         errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         axes[2].plot(np.arange(_STEPS) / _STEPS, errors, color=BLUE)
-        axes[2].set(xlabel="Threshold", ylabel=plain(f"Standard error of {term}", 36), ylim=(0, None))
+        axes[2].set(
+            xlabel="Threshold", ylabel=plain(f"Standard error of {term}", 36), ylim=(0, None)
+        )
         z = np.arctanh(min(cut, np.tanh(6 * sd)))
         for axis, at in ((axes[0], -z), (axes[0], z), (axes[1], cut), (axes[2], cut)):
             axis.axvline(at, color=GREY, linestyle="--", linewidth=0.8)

@@ -29,7 +29,9 @@ class Residuals:
     dropped: list[str]
 
 
-def unit_residuals(design: Design, panel: Panel | None, outcomes: Any, max_missing: float) -> Residuals:
+def unit_residuals(
+    design: Design, panel: Panel | None, outcomes: Any, max_missing: float
+) -> Residuals:
     max_missing = number("max_missing", max_missing, 0, 1)
     dropped: list[str] = []
 

@@ -43,7 +43,9 @@ class Histogram:
         def distance(sd: float) -> float:
             expected = np.diff(special.ndtr(edges / sd))
             if null == "density":
-                expected = np.exp(-((middles / sd) ** 2) / 2) * np.diff(edges) / (sd * np.sqrt(2 * np.pi))
+                expected = (
+                    np.exp(-((middles / sd) ** 2) / 2) * np.diff(edges) / (sd * np.sqrt(2 * np.pi))
+                )
             return float(np.linalg.norm(observed - expected, norm))
 
         bounds = (start / 2, 2 * start)

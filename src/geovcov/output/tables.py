@@ -1,0 +1,317 @@
+"""Regression tables in the layout of Stata's esttab."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geovcov.api import infer
+from geovcov.errors import GeovcovError, listing, suggestion
+from geovcov.files.writing import check_destination, write_whole
+from geovcov.hosts import Facts, facts_of
+from geovcov.inference import Inference, Text
+from geovcov.options import checked, choice, count, flag, names, number
+from geovcov.output import formats
+from geovcov.output.layout import Cell, Row, Table, written
+
+_WRITERS: dict[str, Any] = {
+    "text": formats.as_text,
+    "latex": formats.as_latex,
+    "csv": formats.as_csv,
+    "rtf": formats.as_rtf,
+    "html": formats.as_html,
+    "markdown": formats.as_markdown,
+}
+_SUFFIXES = {"txt": "text", "tex": "latex", "md": "markdown", "htm": "html"}
+_BELOW = {
+    "t": "t statistics",
+    "se": "Standard errors",
+    "p": "p-values",
+    "ci": "95% confidence intervals",
+}
+_STATISTICS = {"N": "N", "r2": "R-squared", "r2_a": "Adjusted R-squared"}
+_STATISTICS |= {"r2_within": "Within R-squared", "rmse": "RMSE", "ll": "Log likelihood"}
+_BRACKETS = {"parentheses": "()", "brackets": "[]", "braces": "{}"}
+_CONSTANT = "_cons"
+
+
+@checked
+def esttab(
+    fits: Any,
+    path: Any = None,
+    *,
+    format: str | None = None,
+    se: bool = False,
+    t: bool = False,
+    p: bool = False,
+    ci: bool = False,
+    stars: Any = (0.05, 0.01, 0.001),
+    digits: int | None = None,
+    labels: bool | Mapping[str, str] = False,
+    keep: Any = None,
+    drop: Any = None,
+    order: Any = None,
+    title: str = "",
+    mtitles: Sequence[str] | None = None,
+    effects: bool = True,
+    stats: Any = "N",
+    notes: Any = (),
+    also: Sequence[Any] = (),
+    randomization: Any = None,
+    plain: bool = False,
+) -> str:
+    """A table of fits from any host, as text; also written to `path` if one is given.
+
+    Parameters
+    ----------
+    format
+        ``"text"``, ``"latex"``, ``"csv"``, ``"rtf"``, ``"html"`` or ``"markdown"``. By default the
+        path's suffix decides.
+    se, t, p, ci
+        What stands below each coefficient: t unless another is chosen.
+    stars
+        The levels for one, two and three stars, a dict of marks and levels, or False.
+    labels
+        True for the labels of the .dta file, or a dict that adds to those.
+    keep, drop, order
+        Terms, or patterns with ``*``.
+    stats
+        Of ``N``, ``r2``, ``r2_a``, ``r2_within``, ``rmse``, ``ll``, and the keys of the `details`.
+    also
+        Up to two further rows of inference under each coefficient. Each is a method's name, a
+        (name, options) pair, or a list with an `Inference` or None for each fit.
+    randomization
+        A `Randomization` or None for each fit, whose p-value becomes a row.
+    plain
+        CSV without the ``="..."`` that keeps a spreadsheet from changing the numbers.
+    """
+    kind = table_format(path, format)
+    if isinstance(fits, Mapping):
+        fits, mtitles = list(fits.values()), mtitles or list(fits)
+    fits = _as_list(fits.to_list() if hasattr(fits, "all_fitted_models") else fits)
+    flags = [name for name, on in {"se": se, "t": t, "p": p, "ci": ci}.items() if flag(name, on)]
+    if len(flags) > 1 or not fits or len(also) > 2:
+        raise GeovcovError(
+            "esttab takes one or more fits, one of se, t, p and ci, and two also= rows."
+        )
+    below, legend = flags[0] if flags else "se" if also else "t", _legend(stars)
+    digits = None if digits is None else count("digits", digits, 0, 15)
+    models = [_facts(fit) for fit in fits]
+    layers = [models, *(_further(entry, fits, models) for entry in also)]
+    shown = _labels(models, labels)
+    titles = [shown(model.outcome) for model in models] if mtitles is None else mtitles
+    head = [[Cell(), *(Cell(f"({j})", figure=True) for j in range(1, len(models) + 1))]]
+    head.append([Cell(), *(Cell(str(text)) for text in _one_each("mtitles", titles, models))])
+    body = [
+        _coefficient(term, shown(term), layers, below, legend, digits)
+        for term in _terms(models, keep, drop, order)
+    ]
+    foot = _effect_rows(models, shown) if flag("effects", effects) else []
+    foot += _randomization_rows(randomization, models, shown)
+    foot += [_statistic_row(name, fits, models) for name in names("stats", stats or [])]
+    own = _method_notes(layers, below)
+    if kind == "csv":  # ASCII spares spreadsheets a guess at the encoding
+        own = [_ascii(note) for note in own]
+    table = Table(str(title), head, body, foot, [*own, *names("notes", notes)], legend)
+    text = formats.as_csv(table, flag("plain", plain)) if kind == "csv" else _WRITERS[kind](table)
+    if path is not None:
+        write_whole(
+            path, text.encode("utf-8-sig" if kind == "csv" and not text.isascii() else "utf-8")
+        )
+    return Text(text)
+
+
+def table_format(path: Any, format: str | None = None) -> str:
+    """The format that was asked for, or that the path's suffix implies."""
+    if path is not None:
+        check_destination(path)
+    name = format or ("text" if path is None else Path(path).suffix.lower().lstrip("."))
+    if format is None and _SUFFIXES.get(name, name) not in _WRITERS:
+        raise GeovcovError(
+            f"{path} does not end in .txt, .tex, .csv, .rtf, .html or .md. Give format=."
+        )
+    return choice("format", _SUFFIXES.get(name, name), list(_WRITERS))
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _one_each(name: str, value: Any, models: list[Facts]) -> list[Any]:
+    if len(found := _as_list(value)) != len(models):
+        raise GeovcovError(
+            f"{name}= has {len(found)} entries for {len(models)} fits. Give one each."
+        )
+    return found
+
+
+def _facts(fit: Any) -> Facts:
+    facts = (
+        Facts(fit._outcome, fit.nobs, fit.table, fit.label)
+        if isinstance(fit, Inference)
+        else facts_of(fit)
+    )
+    table = facts.table.rename(index=dict.fromkeys(("Intercept", "const"), _CONSTANT))
+    return Facts(**(vars(facts) | {"table": table}))
+
+
+def _further(entry: Any, fits: list[Any], models: list[Facts]) -> list[Any]:
+    method = (entry, {}) if isinstance(entry, str) else entry
+    if isinstance(method, list | tuple) and isinstance(method[0], str):
+        return [_facts(infer(fit, method[0], **method[1])) for fit in fits]
+    found = [None if one is None else _facts(one) for one in _one_each("also", entry, models)]
+    for other, model in zip(found, models, strict=True):
+        estimates = model.table["estimate"]
+        if other is not None and not np.allclose(
+            other.table["estimate"].reindex(estimates.index), estimates, 1e-5, 0
+        ):
+            raise GeovcovError("also= holds the inference of another fit. Keep the fits' order.")
+    return found
+
+
+def _legend(stars: Any) -> list[tuple[str, float]]:
+    if stars is True:
+        stars = (0.05, 0.01, 0.001)
+    if not isinstance(stars, Mapping):
+        levels = [number("stars", level, 0, 1) for level in _as_list(stars or [])]
+        stars = {"*" * j: level for j, level in enumerate(sorted(levels, reverse=True), 1)}
+    marks = [(str(mark), number("stars", level, 0, 1)) for mark, level in stars.items()]
+    return sorted(marks, key=lambda pair: -pair[1])
+
+
+def _labels(models: list[Facts], labels: Any) -> Any:
+    known: dict[str, str] = {}
+    if isinstance(labels, Mapping) or flag("labels", labels):
+        known = {_CONSTANT: "Constant"}
+        for source in [
+            *(model.variable_labels for model in models),
+            {} if labels is True else labels,
+        ]:
+            known |= {_CONSTANT if k in ("Intercept", "const") else k: v for k, v in source.items()}
+
+    def shown(name: str) -> str:
+        parts = [name] if name in known or not known else name.split(":")
+        return (
+            " × ".join(str(known.get(part, part)) for part in parts)
+            if set(parts) & set(known)
+            else name
+        )
+
+    return shown
+
+
+def _terms(models: list[Facts], keep: Any, drop: Any, order: Any) -> list[str]:
+    terms = list(dict.fromkeys(term for model in models for term in model.table.index))
+    terms.sort(key=lambda term: term == _CONSTANT)
+
+    def matching(option: str, patterns: Any) -> list[str]:
+        found = []
+        for pattern in names(option, [] if patterns is None else patterns):
+            pattern = _CONSTANT if pattern in ("Intercept", "const") else pattern
+            matches = [term for term in terms if fnmatchcase(term, pattern.replace("[", "[[]"))]
+            if not matches:
+                raise GeovcovError(
+                    f"{option}={pattern!r} matches no term.{suggestion(pattern, terms)} "
+                    f"The terms are {listing(terms, 30)}."
+                )
+            found += matches
+        return found
+
+    kept = set(terms if keep is None else matching("keep", keep)) - set(matching("drop", drop))
+    return [term for term in dict.fromkeys(matching("order", order) + terms) if term in kept]
+
+
+def _coefficient(
+    term: str, label: str, layers: list[Any], below: str, legend: Any, digits: int | None
+) -> list[Row]:
+    """With several rows of inference, each carries its own stars."""
+
+    def cell(model: Facts | None, what: str, brackets: str, starred: bool) -> Cell:
+        if model is None or term not in model.table.index:
+            return Cell()
+        row = model.table.loc[term]
+        parts = [row["lower"], row["upper"]] if what == "ci" else [row[what]]
+        text = ", ".join(written(value, {"t": 2, "p": 3}.get(what, digits)) for value in parts)
+        earned = [mark for mark, level in legend if starred and row["p"] < level]
+        return Cell(brackets[:1] + text + brackets[1:], earned[-1] if earned else "", figure=True)
+
+    stacked = len(layers) > 1
+    rows = [[Cell(label), *(cell(model, "estimate", "", not stacked) for model in layers[0])]]
+    for layer, kind in zip(layers, _bracket_names(layers, below), strict=False):
+        rows.append([Cell(), *(cell(model, below, _BRACKETS[kind], stacked) for model in layer)])
+    return rows
+
+
+def _bracket_names(layers: list[Any], below: str) -> list[str]:
+    return ["brackets"] if below == "ci" and len(layers) == 1 else list(_BRACKETS)
+
+
+def _effect_rows(models: list[Facts], shown: Any) -> list[Row]:
+    return [
+        [Cell(f"{shown(name)} FE"), *(Cell("Yes" if name in m.effects else "No") for m in models)]
+        for name in dict.fromkeys(name for model in models for name in model.effects)
+    ]
+
+
+def _randomization_rows(randomization: Any, models: list[Facts], shown: Any) -> list[Row]:
+    tests = [] if randomization is None else _one_each("randomization", randomization, models)
+    if not all(test is None or hasattr(test, "p_x") for test in tests):
+        raise GeovcovError("randomization= takes the result of randomize(), or None, for each fit.")
+
+    def cell(test: Any, terms: Any) -> Cell:
+        if test is None or test.terms != terms:
+            return Cell()
+        return Cell(f"{test.p:.3f}" if test.p >= 0.001 else f"{test.p:.1g}", figure=True)
+
+    return [
+        [Cell(f"Randomization p: {', '.join(map(shown, terms))}"), *(cell(t, terms) for t in tests)]
+        for terms in dict.fromkeys(test.terms for test in tests if test is not None)
+    ]
+
+
+def _statistic_row(name: str, fits: list[Any], models: list[Facts]) -> Row:
+    inferences = [
+        fit if isinstance(fit, Inference) else getattr(fit, "spatial", None) for fit in fits
+    ]
+    known = [
+        {"N": model.nobs, **model.statistics, **({} if one is None else one.details)}
+        for model, one in zip(models, inferences, strict=True)
+    ]
+    choice(
+        "stats", name, list(dict.fromkeys([*_STATISTICS, *(key for one in known for key in one)]))
+    )
+
+    def cell(value: Any) -> Cell:
+        if isinstance(value, float):
+            return Cell(written(value, 3 if name.startswith("r2") else None), figure=True)
+        return Cell(str(value), figure=type(value) is int)
+
+    return [Cell(_STATISTICS.get(name, name)), *(cell(one.get(name, "")) for one in known)]
+
+
+def _method_notes(layers: list[Any], below: str) -> list[str]:
+    kinds = _bracket_names(layers, below)[: len(layers)]
+    notes = [f"{_BELOW[below]} in {' and '.join(kinds)}"]
+    for layer, kind in zip(layers, kinds, strict=True):
+        columns: dict[str, list[str]] = {}
+        for place, model in enumerate(layer, 1):
+            if model is not None:
+                columns.setdefault(model.label, []).append(f"({place})")
+        start = f"In {kind}" if len(layers) > 1 else "Standard errors"
+        for label, places in columns.items():
+            which = "" if len(places) == len(layer) else f", {' '.join(places)}"
+            notes.append(f"{start}{which}: {label}")
+    return notes
+
+
+def _ascii(note: str) -> str:
+    for ours in ("Matérn", "Müller"):
+        note = note.replace(
+            ours, unicodedata.normalize("NFKD", ours).encode("ascii", "ignore").decode()
+        )
+    return note.replace("–", "-").replace("−", "-")

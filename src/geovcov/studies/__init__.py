@@ -1,0 +1,1 @@
+"""Which standard error can be trusted here: comparison, calibration, checks, report."""

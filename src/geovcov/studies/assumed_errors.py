@@ -1,0 +1,111 @@
+"""The errors that a calibration draws under the null."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geovcov.arrays import Array, Codes
+from geovcov.covariance.layout import Layout
+from geovcov.covariance.matrix import Covariance
+from geovcov.covariance.simulation import given_parameters
+from geovcov.design import Design
+from geovcov.errors import GeovcovError
+from geovcov.estimators.direct.error_model import ErrorModel, check_sites_vary, fit_errors
+from geovcov.estimators.direct.request import read_request
+from geovcov.estimators.outcomes.correlations import Base, Correlations
+from geovcov.estimators.outcomes.residuals import unit_residuals
+from geovcov.options import number
+from geovcov.space.where import Where
+from geovcov.threads import single_blas
+
+_MOST_BLOCK_UNITS = 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class MaternErrors:
+    """Holds parameters rather than matrices, so that it travels cheaply to a worker."""
+
+    covariance: Covariance
+    spread: Array
+    ranks: Codes
+    description: str
+
+    def variance(self, influence: Array) -> float:
+        return float(influence @ self._model().times(influence[:, None])[:, 0])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return self._model().draw(rng, count, self.ranks)
+
+    def _model(self) -> ErrorModel:
+        return ErrorModel(replace(self.covariance), self.spread)
+
+
+def matern_errors(design: Design, where: Where, **given: Any) -> MaternErrors:
+    """With a range and a structure the user's own; otherwise as the default method fits them."""
+    layout, spread = Layout(where.sites, where.panel), np.ones(design.nobs)
+    if given["range"] is not None and given["structure"] is not None:
+        p = given_parameters(layout, **(given | {"smoothness": given["smoothness"] or 0.5}))
+        covariance, origin = Covariance.with_variance(layout, p, design.residuals.var()), "given"
+    else:
+        check_sites_vary(design, layout, "calibrate")
+        request = replace(
+            read_request(layout, **given), site_variance=layout.shares_sites, permanent=True
+        )
+        with single_blas():
+            model = fit_errors(design, layout, request, reml=True, unequal=True)
+        covariance, spread, origin = model.covariance, model.spread, "fitted"
+    p = covariance.parameters
+    parts = [f"smoothness {p.smoothness:g}", f"range {layout.sites.written(p.range)}"]
+    parts += [f"structure {p.structure:.2f}"] + [f"AR(1) {p.autocorrelation:.2f}"] * bool(
+        layout.panel
+    )
+    ranks = layout.ranks(np.abs(design.residuals))
+    return MaternErrors(replace(covariance), spread, ranks, f"{origin} Matérn ({', '.join(parts)})")
+
+
+@dataclass(frozen=True, eq=False)
+class BlockErrors:
+    root: sparse.csr_array
+    description: str
+
+    def variance(self, influence: Array) -> float:
+        return float(((self.root.T @ influence) ** 2).sum())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return self.root @ rng.standard_normal((self.root.shape[1], count))
+
+
+def block_errors(design: Design, where: Where, outcomes: Any, threshold: float) -> BlockErrors:
+    """Appendix B.2 of DellaVigna, Imbens, Kim and Ritzwoller: the best-connected unit and all its
+    strong partners form a block, again and again, and correlations count only within blocks."""
+    threshold = number("block_threshold", threshold, 0.1, 1)
+    if outcomes is None or where.panel is not None or design.nobs > _MOST_BLOCK_UNITS:
+        raise GeovcovError(
+            f"errors='blocks' needs outcomes=, and a cross-section of at most {_MOST_BLOCK_UNITS:,} "
+            "rows. Otherwise use errors='matern'."
+        )
+    values = unit_residuals(design, None, outcomes, 0.1).values
+    order = np.argsort(np.nansum(values**2, axis=1))  # whatever the rows' order
+    correlations, ends = Correlations(values[order], Base()), []
+    for tile in correlations.tiles():
+        first, second = np.nonzero(tile.beyond(threshold))
+        ends.append([first + tile.some.start, second + tile.others.start])
+    pairs = np.hstack(ends)
+    links = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (design.nobs,) * 2)
+    links, free, blocks, roots = links + links.T, np.ones(design.nobs), [], []
+    while (degrees := free * (links @ free)).any():
+        centre = int(degrees.argmax())
+        partners = links[[centre]].indices
+        block = np.append(centre, partners[free[partners] > 0])
+        spectrum, vectors = np.linalg.eigh(np.nan_to_num(correlations.between(block, block)[0]))
+        blocks.append(block)
+        roots.append(vectors * np.sqrt(spectrum.clip(0)) @ vectors.T)
+        free[block] = 0
+    alone = np.flatnonzero(free)
+    root = sparse.csr_array(sparse.block_diag([*roots, sparse.eye_array(len(alone))]))
+    root = root[np.argsort(order[np.concatenate([*blocks, alone])])] * design.residuals.std()
+    return BlockErrors(root, f"{len(blocks):,} blocks of units correlated beyond {threshold:g}")

@@ -1,0 +1,147 @@
+"""Many methods on one coefficient, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.design import Design
+from geovcov.errors import GeovcovError
+from geovcov.hosts import design_of, facts_of
+from geovcov.inference import Inference, pseudo_t
+from geovcov.options import count, names, random_seed
+from geovcov.randomization import randomize
+from geovcov.space.where import Where
+from geovcov.studies.methods import Method, conley_grid, noting, read_methods
+from geovcov.studies.result import Study, row_names
+from geovcov.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = ["method", "setting", "estimate", "se", "p", "lower", "upper", "pseudo_t", "note"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
+    """`table` has ``method``, ``setting``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``,
+    ``pseudo_t`` and ``note``, after ``model`` if there are several fits."""
+
+    def plot(self) -> Figure:
+        """The intervals or, for several fits, a heat map of the pseudo-t."""
+        from geovcov.output.figures import heat_map, interval_figure
+
+        table = self._table
+        if "model" not in table:
+            return interval_figure(table.set_axis(row_names(table)).dropna(subset="se"), self.title)
+        # Cutoffs and the fits' own vcov differ between fits, so those rows match by position.
+        place = table.groupby(["model", "method"]).cumcount()
+        alike = table.groupby(["method", place])["setting"].transform("nunique") == 1
+        others = (table["method"] + " " + (place + 1).astype(str)).replace("own 1", "own")
+        named = table.assign(name=row_names(table).where(alike, others))
+        grid = named.pivot_table("pseudo_t", "name", "model", sort=False, dropna=False)
+        return heat_map(grid, "Pseudo-t: above 1.96 is significant at 5%")
+
+
+def compare(
+    fit: Any,
+    term: Any,
+    data: Any = None,
+    *,
+    methods: Any = None,
+    outcomes: Any = None,
+    draws: int = 10_000,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    **location: Any,
+) -> Comparison:
+    """Run many methods on one term. One that cannot run keeps its row, with the reason.
+
+    Parameters
+    ----------
+    fit, term
+        A fit and its term; or a list or dict of fits, with one term for all or one for each.
+    methods
+        Names, or (name, options) pairs, in place of the usual grid. Besides geovcov's methods
+        there are ``"hc1"``, ``"cluster"`` and ``"randomize"``.
+    outcomes
+        Auxiliary outcomes, which add TMO to the grid.
+    draws, seed
+        For the randomizations.
+    """
+    several = isinstance(fit, list | tuple | Mapping)
+    fits = dict(fit) if isinstance(fit, Mapping) else dict(enumerate(fit if several else [fit], 1))
+    terms = names("term", term)
+    if not fits or len(terms) not in (1, len(fits)):
+        raise GeovcovError("compare takes one term for all the fits, or one for each.")
+    chosen = None if methods is None else read_methods(methods, ("randomize",))
+    drawing = {"draws": count("draws", draws, 19), "seed": random_seed(seed)}
+    rows, tasks = [], []
+    for (key, one), name in zip(fits.items(), terms * len(fits), strict=False):
+        design = design_of(one, data)
+        design.index_of(name)
+        where = Where.only(design, location, one, "compare")
+        model = str(key) if isinstance(fit, Mapping) else f"({key}) {design.outcome_name}"
+        if not isinstance(one, Design) and chosen is None:
+            facts = facts_of(one)
+            rows.append(
+                {"model": model, "method": "own", "setting": facts.label, **facts.table.loc[name]}
+            )
+        for method in chosen or _grid(where, outcomes):
+            tasks.append((len(rows), (design, where, name, method, drawing)))
+            rows.append({"model": model, "method": method.name, "setting": method.setting})
+    # Processes would cost more to start than most grids take, and warnings are not thread-safe.
+    results = run_tasks(
+        _row, [task for _, task in tasks], n_jobs, "processes", "Comparing", alone=True
+    )
+    for (place, _), result in zip(tasks, results, strict=True):
+        rows[place] |= result
+    table = pd.DataFrame(rows).reindex(columns=["model"] * several + _COLUMNS)
+    table = table.assign(pseudo_t=pseudo_t(table["p"]), note=table["note"].fillna(""))
+    closing = "pseudo_t is the normal statistic with the same p-value."
+    if (table["method"] == "randomize").any():
+        closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."
+    return Comparison(f"Inference on {', '.join(dict.fromkeys(terms))}", table, closing)
+
+
+def _grid(where: Where, outcomes: Any) -> list[Method]:
+    """That of Kelly, *Persistence, Randomization, and Spatial Noise*, with the newer methods."""
+    return [
+        *conley_grid(where),
+        *(Method("bch", {"clusters": clusters}) for clusters in (4, 6, 8)),
+        *(
+            Method(name, {"clusters": clusters})
+            for name in ("im", "crs")
+            for clusters in (8, 10, 12)
+        ),
+        *(Method("scpc", {"avc": avc}) for avc in (0.01, 0.05, 0.1)),
+        Method("matern"),
+        Method("matern_hac"),
+        *([] if outcomes is None else [Method("tmo", {"outcomes": outcomes})]),
+        *(Method("randomize", {"side": side}) for side in "xy"),
+    ]
+
+
+def _row(task: tuple[Design, Where, str, Method, dict[str, Any]]) -> dict[str, Any]:
+    design, where, term, method, drawing = task
+    row: dict[str, Any] = {"estimate": design.estimates[design.index_of(term)]}
+    with noting() as notes:
+        if method.name == "randomize":
+            row["p"] = randomize(design, term, **(where.options | drawing | dict(method.options))).p
+        else:
+            row |= figures_of(method.infer(design, where), term)
+    return row | {"note": " ".join(relevant(notes, term, row))}
+
+
+def figures_of(inference: Inference, term: str) -> dict[str, float]:
+    return dict(inference.table.loc[term].drop("t"))
+
+
+def relevant(notes: list[str], term: str, row: Mapping[str, Any]) -> list[str]:
+    """Other terms' missing rows say nothing about a term that has its own."""
+    complete = not np.isnan(row.get("se", np.nan))
+    return [note for note in notes if not (complete and " missing." in note and term not in note)]

@@ -1,0 +1,48 @@
+"""What the studies' results have in common: a table whose notes are listed beneath it."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from geovcov.inference import Text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    title: str
+    _table: pd.DataFrame
+    _closing: str
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def summary(self) -> str:
+        table, notes = self._annotated()
+        text = table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        wrapped = [textwrap.fill(note, 100, subsequent_indent="    ") for note in notes]
+        return Text("\n".join([self.title, "", text, "", *wrapped]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        table, notes = self._annotated()
+        body = table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+        lines = "".join(f'<p class="note">{html.escape(note)}</p>' for note in notes)
+        return f"<p>{html.escape(self.title)}</p>{body}{lines}"
+
+    def _annotated(self) -> tuple[pd.DataFrame, list[str]]:
+        notes = [note for note in self._table["note"].unique() if note]
+        marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
+        table = self._table.assign(note=self._table["note"].map(marks).fillna(""))
+        lines = [f"{mark} {note}" for note, mark in marks.items()]
+        return table if notes else table.drop(columns="note"), [*lines, self._closing]
+
+
+def row_names(table: pd.DataFrame) -> pd.Series:
+    return (table["method"] + " " + table["setting"]).str.strip()
