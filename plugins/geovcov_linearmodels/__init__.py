@@ -1,5 +1,39 @@
-"""geovcov's plugin for linearmodels."""
+"""geovcov's plugin for linearmodels. It imports linearmodels only once someone else has."""
+
+from typing import Any
 
 
-def owns(fit: object) -> bool:
-    return False
+def install() -> None:
+    import wrapt
+
+    wrapt.register_post_import_hook(_patch, "linearmodels")
+
+
+def _patch(linearmodels: Any) -> None:
+    from geovcov.errors import warn
+    from geovcov_linearmodels.versions import problem
+
+    if message := problem():
+        warn(message)
+    else:
+        from geovcov_linearmodels.patches import patch
+
+        patch()
+
+
+def owns(fit: Any) -> bool:
+    from geovcov.hosts import comes_from
+
+    return comes_from(fit, "linearmodels")
+
+
+def design(fit: Any, data: Any = None) -> Any:
+    from geovcov_linearmodels.internals import read_design
+
+    return read_design(fit, data)
+
+
+def facts(fit: Any, level: float) -> Any:
+    from geovcov_linearmodels.internals import read_facts
+
+    return read_facts(fit, level)

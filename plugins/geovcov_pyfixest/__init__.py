@@ -10,9 +10,15 @@ def install() -> None:
 
 
 def _patch(pyfixest: Any) -> None:
-    from geovcov_pyfixest.patches import patch
+    from geovcov.errors import warn
+    from geovcov_pyfixest.versions import problem
 
-    patch(pyfixest)
+    if message := problem():
+        warn(message)
+    else:
+        from geovcov_pyfixest.patches import patch
+
+        patch()
 
 
 def owns(fit: Any) -> bool:
@@ -27,10 +33,10 @@ def design(fit: Any, data: Any = None) -> Any:
     return read_design(fit, data)
 
 
-def facts(fit: Any) -> Any:
+def facts(fit: Any, level: float) -> Any:
     from geovcov_pyfixest.internals import read_facts
 
-    return read_facts(fit)
+    return read_facts(fit, level)
 
 
 def estimate(*arguments: Any) -> Any:

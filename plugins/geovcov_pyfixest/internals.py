@@ -1,5 +1,6 @@
 """Every read and write of a pyfixest fit's private attributes."""
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,10 +13,12 @@ from formulaic.errors import FormulaicError
 from geovcov.arrays import Array
 from geovcov.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.hosts import Facts
+from geovcov.hosts import Facts, nearest_df
 from geovcov.inference import Inference, JointTest
 from geovcov.model.absorb import Absorber
-from geovcov.model.rows import Rows, match_rows
+from geovcov.model.matching import match_rows
+from geovcov.model.regression import pseudo_inverse
+from geovcov.model.rows import Rows
 from geovcov_pyfixest.versions import require_supported
 
 _FAMILIES = {
@@ -52,7 +55,7 @@ def read_design(fit: Any, data: Any = None) -> Design:
     return Design(
         names=fit._coefnames,
         estimates=_flat(fit._beta_hat),
-        influence=_pseudo_inverse(projected) * (root / scale),
+        influence=pseudo_inverse(projected) * (root / scale),
         residuals=_flat(fit._u_hat) * (scale / root)[:, 0],
         regressors=unswept(fit._X, fit._coefnames, "second_stage"),
         data=rows.frame,
@@ -72,14 +75,6 @@ def read_design(fit: Any, data: Any = None) -> Design:
 
 def _flat(values: Any) -> Array:
     return np.asarray(values, dtype=float).ravel()
-
-
-def _pseudo_inverse(columns: Array) -> Array:
-    """X(X'X)⁻¹, refined once so that nearly collinear columns lose no accuracy."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-    gram = columns.T @ columns / lengths / lengths[:, None]
-    rough = columns @ (np.linalg.inv(gram) / lengths / lengths[:, None])
-    return rough @ np.linalg.inv(columns.T @ rough)
 
 
 def _check_usable(fit: Any) -> None:
@@ -185,13 +180,14 @@ def _context(fit: Any) -> dict[str, Any]:
     return {"i": factor_interaction, "log": np.log, **fit._context}
 
 
-def read_facts(fit: Any) -> Facts:
+def read_facts(fit: Any, level: float) -> Facts:
     if hasattr(fit, "all_fitted_models"):
         raise GeovcovError("This holds several models. Pass fit.to_list().")
-    table = fit.tidy().iloc[:, :6].rename_axis(None)
+    table = copy.copy(fit).tidy(alpha=1 - level).iloc[:, :6].rename_axis(None)  # tidy writes
     table.columns = ["estimate", "se", "t", "p", "lower", "upper"]
-    label = fit._vcov_type_detail
-    if inference_of(fit) is None:
+    label, spatial = fit._vcov_type_detail, inference_of(fit)
+    df = fit._df_t if fit._method == "feols" else np.inf
+    if spatial is None:
         label = {"iid": "classical (iid)", "hetero": "heteroskedasticity-robust (HC1)"}.get(
             label, label
         )
@@ -205,6 +201,8 @@ def read_facts(fit: Any) -> Facts:
         outcome=fit._depvar,
         nobs=int(fit._N),
         table=table,
+        vcov=pd.DataFrame(fit._vcov, table.index, table.index),
+        df=float(df) if spatial is None else nearest_df(spatial),
         label=label,
         effects=tuple(name.strip() for name in fit._fixef.split("+")) if fit._has_fixef else (),
         statistics={k: float(v) for k, v in statistics.items() if v is not None and np.isfinite(v)},

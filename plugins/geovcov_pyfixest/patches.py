@@ -14,9 +14,10 @@ import pandas as pd
 
 from geovcov import registry
 from geovcov.errors import GeovcovError, suggestion, warn
+from geovcov.hosts import warn_if_weak
 from geovcov.inference import JointTest
 from geovcov.options import choice
-from geovcov_pyfixest import internals, versions
+from geovcov_pyfixest import internals
 
 Method = Callable[..., Any]
 
@@ -24,10 +25,7 @@ _estimating = ContextVar("estimating", default=False)
 _NO_TEST = JointTest(math.nan, math.nan, 0, math.nan)
 
 
-def patch(pyfixest: Any) -> None:
-    if message := versions.problem():
-        warn(message)
-        return
+def patch() -> None:
     feols = import_module("pyfixest.estimation.models.feols_").Feols
     if hasattr(feols, "spatial"):
         return
@@ -186,9 +184,5 @@ def _judge_first_stage(fit: Any, design: Any) -> None:
         test = inference.wald(sorted(excluded))
     except GeovcovError as error:
         warn(f"The first stage's F statistic is not available under {method}: {error}")
-    if test.statistic < 10:
-        warn(
-            f"The instruments are weak under {method}: the first stage's F is "
-            f"{test.statistic:.3g}. No standard error here is robust to weak instruments."
-        )
+    warn_if_weak(method, test.statistic)
     internals.publish_strength(fit, test)

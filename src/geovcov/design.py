@@ -355,7 +355,7 @@ class Design:
         lengths = np.linalg.norm(self._swept_regressors, axis=0)
         lengths[lengths == 0] = 1.0
         product = lengths[:, None] * (self.influence.T @ self._swept_regressors) / lengths
-        return np.linalg.pinv(product) / lengths[:, None] * lengths
+        return np.linalg.pinv(product, rtol=1e-11) / lengths[:, None] * lengths
 
 
 def _checked(name: str, values: Any, shape: tuple[int, ...]) -> Array:

@@ -1,15 +1,17 @@
 """Finding the plugin that understands a fit.
 
 A plugin is a module named in the entry-point group ``geovcov.hosts``. It offers ``owns(fit)`` and
-``design(fit, data)``, and may offer ``install()``, ``facts(fit)`` and ``estimate(...)``.
+``design(fit, data)``, and may offer ``install()``, ``facts(fit, level)`` and ``estimate(...)``.
 """
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import entry_points
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from geovcov.errors import GeovcovError, warn
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geovcov.design import Design
+    from geovcov.inference import Inference
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,9 @@ class Facts:
     nobs: int
     table: pd.DataFrame
     """Laid out like `Inference.table`."""
+    vcov: pd.DataFrame
+    df: float
+    """Of the t table nearest to the fit's inference, for software that knows no other."""
     label: str
     """Names the standard errors."""
     effects: tuple[str, ...] = ()
@@ -39,7 +45,7 @@ class Facts:
 @cache
 def plugins() -> dict[str, Any]:
     found = {}
-    for entry in entry_points(group="geovcov.hosts"):
+    for entry in metadata.entry_points(group="geovcov.hosts"):
         try:
             found[entry.name] = entry.load()
         except Exception as error:  # one broken third-party plugin must not stop the others
@@ -69,14 +75,53 @@ def design_of(fit: Any, data: Any = None) -> Design:
     return fit
 
 
-def facts_of(fit: Any) -> Facts:
+def facts_of(fit: Any, level: float = 0.95) -> Facts:
+    """With intervals at this level."""
+    from geovcov.inference import Inference
+
+    if isinstance(fit, Inference):
+        table = fit.table.assign(**fit.conf_int(level))
+        return Facts(fit._outcome, fit.nobs, table, fit.vcov, nearest_df(fit), fit.label)
     plugin = _plugin_for(fit)
     if not hasattr(plugin, "facts"):
         raise GeovcovError(
             f"The plugin for {type(fit).__name__} does not describe its fits. "
             "Pass the result of gv.infer(fit, method) instead."
         )
-    return plugin.facts(fit)
+    return plugin.facts(fit, level)
+
+
+def nearest_df(inference: Inference) -> float:
+    """The fewest degrees of freedom of any coefficient; for SCPC q, and for CRS G − 1."""
+    details = inference.details
+    usual = details.get("q", details.get("clusters", math.inf) - 1)
+    return min(
+        (float(df) for df in getattr(inference._reference, "df", ()) if df > 0), default=usual
+    )
+
+
+@cache
+def version_problem(package: str, lowest: str, below: str) -> str | None:
+    """Why the installed release of a host cannot be used, if it cannot."""
+
+    def numbers(text: str) -> list[int]:
+        return [int(part) for part in re.findall(r"\d+", text)[:3]]
+
+    installed = metadata.version(package)
+    if numbers(lowest) <= numbers(installed) < numbers(below):
+        return None
+    return (
+        f"geovcov does not work with {package} {installed}, whose own features are unaffected. "
+        f'Install a release that it knows: pip install "{package}>={lowest},<{below}".'
+    )
+
+
+def warn_if_weak(method: str, first_stage_f: float) -> None:
+    if first_stage_f < 10:
+        warn(
+            f"The instruments are weak under {method}: the first stage's F is {first_stage_f:.3g}. "
+            "No standard error here is robust to weak instruments."
+        )
 
 
 def _plugin_for(fit: Any) -> Any:

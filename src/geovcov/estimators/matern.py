@@ -137,7 +137,7 @@ class _Recipe:
         if fitted is not None and not self.paper:
             log_variance = fitted.log_variance(lambda c: _variances(design, model, c), _FLATTEST)
         if fitted is not None and fitted.range_on_bound:
-            notes.append(_judge_bound(design, model, np.diag(vcov)))
+            notes.append(_judge_bound(design, model))
         if self.robust:
             correction = correct(design, model, covariances)
             vcov = with_variances(vcov, correction.factors)
@@ -176,16 +176,18 @@ class _Recipe:
 
 def _variances(design: Design, model: ErrorModel, covariance: Covariance) -> Array:
     products = replace(model, covariance=covariance).times(design.influence)
-    return np.einsum("ij,ij->j", design.influence, products)
+    # One index of a model may have no bearing on some coefficients.
+    return np.einsum("ij,ij->j", design.influence, products).clip(1e-300)
 
 
-def _judge_bound(design: Design, model: ErrorModel, variances: Array) -> str:
+def _judge_bound(design: Design, model: ErrorModel) -> str:
     """An endless range is common, and usually matters to the intercept alone."""
     fitted = model.fitted
     assert fitted is not None
     p = fitted.parameters
     halved = replace(fitted.request, range=p.range / 2, smoothness=p.smoothness)
     other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
+    variances = _variances(design, model, model.covariance)
     moved = np.abs(np.log(_variances(design, model, other) / variances)) / 2 > 0.1
     names = np.array(design.names)
     note = "The range ended on its upper bound, four times the extent of the sites."

@@ -52,6 +52,14 @@ def residuals(
     return _least_squares(outcomes, regressors, weights, effects, instruments).residuals
 
 
+def pseudo_inverse(columns: Array) -> Array:
+    """X(X'X)⁻¹, refined once so that nearly collinear columns lose no accuracy."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    gram = columns.T @ columns / lengths / lengths[:, None]
+    rough = columns @ (np.linalg.inv(gram) / lengths / lengths[:, None])
+    return rough @ np.linalg.inv(columns.T @ rough)
+
+
 def orthonormal(columns: Array, lengths: Array | None = None) -> Array:
     """A basis of the columns' span. What is negligible beside `lengths` counts as nothing."""
     return _decompose(columns, np.linalg.norm(columns, axis=0) if lengths is None else lengths)[0]

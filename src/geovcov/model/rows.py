@@ -1,4 +1,4 @@
-"""The estimation rows: finding columns on them, and matching a frame to them."""
+"""The estimation rows, and finding columns on them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -62,6 +62,8 @@ class Rows:
             return self._named(spec, role)
         if np.ndim(spec) != 1:
             raise GeovcovError(f"{role}= must be a column name, or one value per row.")
+        if isinstance(spec, pd.Series) and (aligned := self._by_label(spec)) is not None:
+            return aligned.rename(role)
         values = pd.Series(spec).iloc[self.select(len(spec), role)].set_axis(self.frame.index)
         name = getattr(spec, "name", None)
         if name in self.frame.columns and _is_reordering(values, self.frame[name]):
@@ -98,6 +100,17 @@ class Rows:
         codes, labels = pd.factorize(column, sort=True)
         return codes.astype(np.int64), pd.Index(labels)
 
+    def _by_label(self, values: pd.Series) -> pd.Series | None:
+        """Values indexed like the rows, or by a panel's entities. Unnamed labels prove nothing."""
+        own, given = self.frame.index, values.index
+        if own.nlevels > given.nlevels and len(values) not in (len(own), self.input_length):
+            own = own.get_level_values(0)
+        elif own.nlevels != given.nlevels or (own.nlevels == 1 and (own.name or 0) != given.name):
+            return None
+        if not given.is_unique or not own.isin(given).all():
+            return None
+        return values.reindex(own).set_axis(self.frame.index)
+
     def _named(self, name: str, role: str) -> pd.Series:
         if name in self.frame.columns:
             column = self.frame[name]
@@ -119,7 +132,7 @@ def _refuse_missing(column: pd.Series, missing: Array, role: str) -> None:
         )
 
 
-def _comparable(column: pd.Series) -> Array:
+def comparable(column: pd.Series) -> Array:
     """Values that compare equal across integer, float, categorical and text storage."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(np.asarray(column))
@@ -130,41 +143,5 @@ def _comparable(column: pd.Series) -> Array:
 
 
 def _is_reordering(given: pd.Series, own: pd.Series) -> bool:
-    left, right = _comparable(given), _comparable(own)
+    left, right = comparable(given), comparable(own)
     return not np.array_equal(left, right) and np.array_equal(np.sort(left), np.sort(right))
-
-
-def match_rows(data: Any, known: pd.DataFrame, positions: Codes | None = None) -> Rows:
-    """Find the estimation rows in the user's frame, by the content of the columns in `known`.
-
-    `positions` says where they should be. If they are not there, each must occur exactly once.
-    """
-    frame = as_frame(data)
-    unique = frame.columns[~frame.columns.duplicated(keep=False)]
-    known = known.loc[:, ~known.columns.duplicated()]
-    shared = [name for name in known.columns if name in unique]
-    if not any(known[name].astype(str).nunique() > 1 for name in shared):
-        raise GeovcovError(
-            "data= cannot be matched to the fit, as it has none of the fit's variables "
-            f"({listing(known.columns)}). Pass the frame that the model was estimated on."
-        )
-
-    def content(table: pd.DataFrame) -> Array:
-        hashes = pd.DataFrame({i: _comparable(table[name]) for i, name in enumerate(shared)})
-        return pd.util.hash_pandas_object(hashes, index=False).to_numpy()
-
-    wanted, offered = content(known), pd.Index(content(frame))
-    if positions is None and len(frame) == len(known):
-        positions = np.arange(len(frame))
-    in_place = positions is not None and positions.max() < len(frame)
-    if not (in_place and np.array_equal(offered[positions], wanted)):
-        single = np.flatnonzero(~offered.duplicated(keep=False))
-        found = offered[single].get_indexer(wanted)
-        if (found < 0).any() or len(np.unique(found)) < len(found):
-            raise GeovcovError(
-                f"data= does not match the fit: judged by {listing(shared)}, some of the fit's "
-                "rows are absent from it or cannot be told apart. Pass the frame that the model "
-                "was estimated on, in the same order."
-            )
-        positions = single[found]
-    return Rows(frame.iloc[positions], positions, len(frame))

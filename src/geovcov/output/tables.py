@@ -151,11 +151,7 @@ def _one_each(name: str, value: Any, models: list[Facts]) -> list[Any]:
 
 
 def _facts(fit: Any) -> Facts:
-    facts = (
-        Facts(fit._outcome, fit.nobs, fit.table, fit.label)
-        if isinstance(fit, Inference)
-        else facts_of(fit)
-    )
+    facts = facts_of(fit)
     table = facts.table.rename(index=dict.fromkeys(("Intercept", "const"), _CONSTANT))
     return Facts(**(vars(facts) | {"table": table}))
 

@@ -10,8 +10,8 @@ from geovcov.errors import GeovcovError, listing
 from geovcov.model.rows import Rows
 from geovcov.space.sites import Sites
 
-_LATITUDES = ("lat", "latitude")
-_LONGITUDES = ("lon", "long", "lng", "longitude")
+LATITUDES = ("lat", "latitude")
+LONGITUDES = ("lon", "long", "lng", "longitude")
 
 
 def find_sites(
@@ -46,7 +46,7 @@ def _read(rows: Rows, lat: Any, lon: Any, coords: Any) -> tuple[Array, bool, lis
         if (lat is None) != (lon is None):
             raise GeovcovError("lat= and lon= go together. Give both.")
         if lat is None:
-            lat, lon = _named_like(rows, _LATITUDES), _named_like(rows, _LONGITUDES)
+            lat, lon = _named_like(rows, LATITUDES), _named_like(rows, LONGITUDES)
             if lat is None or lon is None:
                 return _from_geometry(rows)
         _check_names(lat, lon)
@@ -81,7 +81,7 @@ def _named_like(rows: Rows, spellings: tuple[str, ...]) -> str | None:
 
 def _check_names(lat: Any, lon: Any) -> None:
     lat, lon = (spec if isinstance(spec, str) else getattr(spec, "name", 0) for spec in (lat, lon))
-    if str(lat).lower() in _LONGITUDES and str(lon).lower() in _LATITUDES:
+    if str(lat).lower() in LONGITUDES and str(lon).lower() in LATITUDES:
         raise GeovcovError(
             f"lat={lat!r} and lon={lon!r} look swapped. Exchange them, or rename the columns if "
             "their names are what is wrong."

@@ -68,6 +68,10 @@ def with_variances(vcov: Array, factors: Array) -> Array:
     Scaling rows and columns would also do, but it inflates, many times over, the small variance of
     a contrast between nearly collinear terms. This changes only the diagonal of the inverse.
     """
+    if not (positive := np.diag(vcov) > 0).all():
+        block, found = np.ix_(positive, positive), np.zeros_like(vcov)
+        found[block] = with_variances(vcov[block], factors[positive])
+        return found
     spread = np.sqrt(np.diag(vcov) * factors)
     matrix = vcov / np.outer(spread, spread)
     matrix /= np.diag(matrix).max()

@@ -1,0 +1,57 @@
+"""First-stage results under the second stage's spatial vcov."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from linearmodels.iv import IV2SLS
+from linearmodels.iv.results import FirstStageResults
+from linearmodels.shared.hypotheses import InvalidTestStatistic
+
+from geovcov import registry
+from geovcov_linearmodels import internals
+from geovcov_linearmodels.reporting import install, joint_test
+
+
+class SpatialFirstStage(FirstStageResults):
+    def __init__(self, results: Any) -> None:
+        model = results.model
+        given = (model.dependent, model.exog, model.endog, model.instruments, model.weights)
+        super().__init__(*given, "robust", {})
+        self.native, self.results = FirstStageResults(*given, "robust", {}), results
+
+    @cached_property
+    def individual(self) -> dict[str, Any]:
+        method, options = internals.stage_inputs(self.results)
+        main, found = internals.read_design(self.results), {}
+        columns = pd.DataFrame(main.instruments, columns=main.instrument_names)
+        rows: dict[str, Any] = {
+            name: getattr(main, name) for name in ("data", "positions", "input_length")
+        }
+        for name, values in self.endog.pandas.items():
+            stage = IV2SLS(
+                values.reset_index(drop=True), columns, None, None, weights=self.weights.ndarray
+            ).fit()
+            design = replace(internals.read_design(stage), **rows)
+            install(stage, design, registry.run(design, method, options), None)
+            found[str(name)] = stage
+        return found
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        table = self.native.diagnostics.astype({"f.dist": object})
+        for name, stage in self.individual.items():
+            test = joint_test(stage.spatial, self.instr.cols, "Partial F")
+            table.loc[name, ["f.stat", "f.pval", "f.dist"]] = test.stat, test.pval, test.dist_name
+        return table
+
+    @property
+    def kleibergen_paap(self) -> Any:
+        reason = "There is no spatial version of this test. See diagnostics."
+        return InvalidTestStatistic(reason, name="Kleibergen-Paap rk LM Test")
+
+    @property
+    def kleibergen_paap_f(self) -> float:
+        return np.nan

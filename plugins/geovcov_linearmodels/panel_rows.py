@@ -1,0 +1,74 @@
+"""Finding a panel's rows in the user's frame, by their entity and time labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.errors import GeovcovError, listing
+from geovcov.model.rows import as_frame
+
+
+def panel_frame(data: Any, known: pd.DataFrame) -> pd.DataFrame:
+    """The user's columns on the rows of `known`, from a frame per entity and time, or per entity."""
+    known = known.loc[:, ~known.columns.duplicated()]
+    names = [
+        name or usual for name, usual in zip(known.index.names, ("entity", "time"), strict=True)
+    ]
+    index = known.index.set_names(names)
+    if data is None:
+        return known.set_axis(index)
+    frame = pd.DataFrame(as_frame(data))
+    labels = _labels(frame, names)
+    wanted = index if labels.nlevels == 2 else index.get_level_values(0)
+    if not labels.is_unique:
+        raise GeovcovError(
+            f"data= has several rows for {labels[labels.duplicated()][0]}. Give it one row for each "
+            f"{names[0]}, or the panel's own index."
+        )
+    found = labels.get_indexer(wanted)
+    if found.min() < 0:
+        raise GeovcovError(
+            f"data= does not match the fit: it has no row for {listing(wanted[found < 0].unique(), 3)}. "
+            "Pass the frame that the model was estimated on."
+        )
+    frame = frame.iloc[found].set_axis(index)
+    for name in known.columns.intersection(frame.columns):
+        own = frame[name]
+        if own.ndim == 1 and own.dtype.kind in "biuf":
+            if not np.allclose(
+                own.to_numpy(float, na_value=np.nan), known[name], rtol=1e-6, atol=0
+            ):
+                raise GeovcovError(
+                    f"data= does not match the fit: its column {name!r} has other values. Pass the "
+                    "frame that the model was estimated on."
+                )
+    return frame
+
+
+def _labels(frame: pd.DataFrame, names: list[str]) -> pd.Index:
+    def level(name: str) -> Any:
+        return frame.index.get_level_values(name) if name in frame.index.names else frame.get(name)
+
+    entity, time = map(level, names)
+    if entity is not None and time is not None:
+        return pd.MultiIndex.from_arrays([entity, time])
+    if frame.index.nlevels == 2:
+        return frame.index
+    if entity is None and isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        raise GeovcovError(
+            f"data= cannot be matched to the panel: it has no {names[0]!r} among its columns or in "
+            "its index. Pass the frame with the panel's index."
+        )
+    return frame.index if entity is None else pd.Index(entity)
+
+
+def per_entity(frame: pd.DataFrame, entities: pd.Index) -> pd.DataFrame:
+    """One row for each entity. A value that varies within it is missing."""
+    groups = frame.groupby(level=0, observed=True)
+    return (
+        groups.first()
+        .where(groups.nunique() <= 1)
+        .reindex(entities)
+        .rename_axis(frame.index.names[0])
+    )

@@ -1,0 +1,61 @@
+"""geovcov's inference, in the form in which linearmodels reports its own."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from linearmodels.shared.hypotheses import InvalidTestStatistic, WaldTestStatistic
+
+from geovcov.errors import GeovcovError
+from geovcov.inference import Inference, JointTest
+from geovcov_linearmodels import internals
+
+
+class SpatialTest(WaldTestStatistic):
+    """An F test whose p-value is the method's own."""
+
+    def __init__(self, test: JointTest, null: str, name: str) -> None:
+        finite = np.isfinite(test.df_denom)
+        statistic = test.statistic if finite else test.statistic * test.df_num
+        denominator = float(f"{test.df_denom:.4g}") if finite else None
+        super().__init__(statistic, null, test.df_num, denominator, name)
+        self.p = test.p
+        if np.isnan(test.df_denom):
+            self.dist_name = "method's own"
+
+    @property
+    def pval(self) -> float:
+        return self.p
+
+
+def joint_test(inference: Inference, terms: list[str], name: str) -> Any:
+    """That all these terms are zero, or the reason why the method cannot tell."""
+    try:
+        return SpatialTest(inference.wald(terms), "The coefficients are all zero", name)
+    except GeovcovError as error:
+        return InvalidTestStatistic(str(error) if terms else "Only a constant", name=name)
+
+
+def restriction_test(inference: Inference, names: pd.Index, matrix: Any, values: Any) -> Any:
+    table = pd.DataFrame(np.atleast_2d(np.asarray(matrix, dtype=float)))
+    if table.shape[1] != len(names):
+        raise GeovcovError(f"The restriction needs {len(names)} columns, one for each parameter.")
+    known = names.isin(inference.table.index)
+    if table.loc[:, ~known].to_numpy().any():
+        raise GeovcovError("Beside fixed effects the constant has no standard error. Leave it out.")
+    test = inference.wald(
+        table.loc[:, known].to_numpy(), 0.0 if values is None else np.ravel(values)
+    )
+    return SpatialTest(
+        test, "Linear equality constraint is valid", "Linear Equality Hypothesis Test"
+    )
+
+
+def install(results: Any, design: Any, inference: Any, data: Any) -> None:
+    """Make fresh results report this inference."""
+    varying = np.ptp(design.regressors, axis=0) > 0
+    constant = ("Intercept", "const")
+    slopes = [
+        n for n, varies in zip(design.names, varying, strict=True) if varies and n not in constant
+    ]
+    internals.adopt(results, inference, data, joint_test(inference, slopes, "Model F-statistic"))

@@ -1,0 +1,7 @@
+"""Which releases of linearmodels keep their internals where this plugin looks for them."""
+
+from geovcov.hosts import version_problem
+
+
+def problem() -> str | None:
+    return version_problem("linearmodels", "7.1", "8")

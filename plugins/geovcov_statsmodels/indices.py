@@ -1,0 +1,68 @@
+"""Likelihood models whose score has several parts, each a residual times its own regressors."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from geovcov.arrays import Array
+from geovcov.errors import GeovcovError
+
+INDEX_MODELS = (
+    *("NegativeBinomialP", "GeneralizedPoisson", "BetaModel", "HurdleCountModel", "PHReg"),
+    *("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP", "ZeroInflatedGeneralizedPoisson"),
+)
+_REASON = "its likelihood has several indices. Use matern, conley, scpc or bch."
+
+
+def index_parts(fit: Any, names: list[str]) -> dict[str, Any]:
+    estimates = np.asarray(fit.params, dtype=float)
+    scores, bread, blocks = _scores(fit, estimates)
+    if not (np.isfinite(scores).all() and np.isfinite(bread).all() and (np.diag(bread) > 0).all()):
+        raise GeovcovError("The fit is not at a proper maximum. Try another start or method.")
+    residuals, influences, start = [], [], 0
+    for block in blocks:
+        columns = slice(start, start := start + block.shape[1])
+        residuals.append(
+            (scores[:, columns] * block).sum(axis=1) / (block**2).sum(axis=1).clip(1e-300)
+        )
+        influences.append(block @ bread[columns])
+    # Rotate the parts so that a row's residuals are uncorrelated, with unit variance.
+    stacked = np.column_stack(residuals)
+    lower = np.linalg.cholesky(stacked.T @ stacked / len(stacked))
+    white = linalg.solve_triangular(lower, stacked.T, lower=True)
+    first, *further = zip(np.tensordot(lower.T, influences, axes=1), white, strict=True)
+    return {
+        "names": names,
+        "estimates": estimates,
+        "influence": first[0],
+        "residuals": first[1],
+        "further": further,
+        "regressors": np.hstack(blocks),
+        "family": type(fit.model).__name__,
+        "refusals": dict.fromkeys(
+            ("im", "crs", "neyman", "tmo", "randomize", "robustness"), _REASON
+        ),
+    }
+
+
+def _scores(fit: Any, estimates: Array) -> tuple[Array, Array, list[Array]]:
+    """The rows' scores, the inverse information, and the regressors of each index."""
+    model, kind = fit.model, type(fit.model).__name__
+    x = np.asarray(model.exog, dtype=float)
+    ones = np.ones((len(x), 1))
+    if kind == "HurdleCountModel":
+        zero, count = np.split(estimates, [len(fit.results_zero.params)])
+        positive = np.zeros((len(x), len(count)))
+        positive[model.endog > 0] = model.model2.score_obs(count)
+        scores = np.hstack([model.model1.score_obs(zero), positive])
+        hessian = linalg.block_diag(model.model1.hessian(zero), model.model2.hessian(count))
+        blocks = [b for part in (zero, count) for b in [x, *[ones] * (len(part) - x.shape[1])]]
+        return scores, np.linalg.inv(-hessian), blocks
+    bread = np.linalg.inv(-model.hessian(estimates))
+    if kind == "PHReg":  # Cox's scores are no such product, so each is an index of its own
+        return np.nan_to_num(model.score_residuals(estimates)), bread, [ones] * len(estimates)
+    blocks = [getattr(model, "exog_infl", None), x, getattr(model, "exog_precision", None)]
+    found = [np.reshape(block, (len(x), -1)) for block in blocks if block is not None]
+    extra = len(estimates) - sum(block.shape[1] for block in found)
+    return model.score_obs(estimates), bread, found + [ones] * extra

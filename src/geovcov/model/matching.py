@@ -1,0 +1,81 @@
+"""Finding a fit's rows in a frame that the user passes later."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.arrays import Array, Codes
+from geovcov.errors import GeovcovError, listing
+from geovcov.model.rows import Rows, as_frame, comparable
+
+
+def match_rows(data: Any, known: pd.DataFrame, positions: Codes | None = None) -> Rows:
+    """Find the estimation rows in the user's frame, by the content of the columns in `known`.
+
+    `positions` says where they should be. If they are not there, each must occur exactly once.
+    """
+    frame = as_frame(data)
+    unique = frame.columns[~frame.columns.duplicated(keep=False)]
+    known = known.loc[:, ~known.columns.duplicated()]
+    shared = [name for name in known.columns if name in unique]
+    if not any(known[name].astype(str).nunique() > 1 for name in shared):
+        raise GeovcovError(
+            "data= cannot be matched to the fit, as it has none of the fit's variables "
+            f"({listing(known.columns)}). Pass the frame that the model was estimated on."
+        )
+
+    def content(table: pd.DataFrame) -> Array:
+        hashes = pd.DataFrame({i: comparable(table[name]) for i, name in enumerate(shared)})
+        return pd.util.hash_pandas_object(hashes, index=False).to_numpy()
+
+    wanted, offered = content(known), pd.Index(content(frame))
+    if positions is None and len(frame) == len(known):
+        positions = np.arange(len(frame))
+    in_place = positions is not None and positions.max() < len(frame)
+    if not (in_place and np.array_equal(offered[positions], wanted)):
+        single = np.flatnonzero(~offered.duplicated(keep=False))
+        found = offered[single].get_indexer(wanted)
+        if (found < 0).any() or len(np.unique(found)) < len(found):
+            raise GeovcovError(
+                f"data= does not match the fit: judged by {listing(shared)}, some of the fit's "
+                "rows are absent from it or cannot be told apart. Pass the frame that the model "
+                "was estimated on, in the same order."
+            )
+        positions = single[found]
+    return Rows(frame.iloc[positions], positions, len(frame))
+
+
+def match_labelled(data: Any, known: pd.DataFrame, kept: Array) -> Rows:
+    """For a host that keeps its rows' labels: `known` has them, and `kept` masks its input.
+
+    A frame with none of the model's variables must have the input's labels, or its very length.
+    """
+    positions = np.flatnonzero(kept)
+    if data is None:
+        return Rows(known.loc[:, ~known.columns.duplicated()], positions, len(kept))
+    frame = as_frame(data)
+    if (
+        frame.index.is_unique
+        and known.index.is_unique
+        and frame.index.nlevels == known.index.nlevels
+    ):
+        by_label = frame.index.get_indexer(known.index)
+    else:
+        by_label = np.full(len(known), -1)
+    if any(name in frame.columns and column.nunique() > 1 for name, column in known.items()):
+        try:
+            return match_rows(frame, known, positions if by_label.min() < 0 else by_label)
+        except GeovcovError:
+            return match_rows(frame, known, positions)
+    in_place = len(frame) == len(kept) and frame.index[positions].equals(known.index)
+    unlabelled = known.index.equals(pd.Index(positions))
+    if in_place or (
+        by_label.min() >= 0 and not unlabelled and not isinstance(frame.index, pd.RangeIndex)
+    ):
+        found = positions if in_place else by_label
+        return Rows(frame.iloc[found], found, len(frame))
+    raise GeovcovError(
+        "data= cannot be matched to the fit: it has neither the model's variables nor its row "
+        "labels in their order. Pass the frame that the model was estimated on."
+    )
