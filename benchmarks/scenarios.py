@@ -1,4 +1,4 @@
-"""The designs of the validity study. Fields come from dense formulas that owe nothing to geovcov."""
+"""The designs of the validity study. Fields come from dense formulas, not from geovcov."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -94,3 +94,116 @@ def dense_model(frame, outcome, terms, effects=(), weights=None, instruments=Non
     maker = np.eye(n) - x @ influence.T
     k = lead.shape[1] + len(terms)
     return (influence.T @ y)[:k], influence[:, :k], maker @ y, maker
+
+
+def with_outcomes(frame, count=40, seed=1):
+    """Auxiliary outcomes aux0, aux1, ..., which share shocks within small blocks of units."""
+    rng = np.random.default_rng(seed)
+    cells = frame.groupby([frame["id"] // 4, "year"]).ngroup().to_numpy()
+    shocks = rng.normal(size=(cells.max() + 1, count))[cells]
+    values = 1.2 * shocks + rng.normal(size=(len(frame), count))
+    return frame.join(pd.DataFrame(values, frame.index).add_prefix("aux"))
+
+
+METHODS = {
+    "matern": {},
+    "matern_hac": {},
+    "components": {"groups": ["district"], "distance": True},
+    "conley": {"cutoff": 150, "kernel": "bartlett"},
+    "scpc": {},
+    "tmo": {"outcomes": "aux*"},
+    "bch": {"clusters": 6},
+    "im": {"clusters": 6},
+    "crs": {"clusters": 6},
+    "neyman": {"treatment": "treated"},
+}
+SPATIAL = [name for name in METHODS if name != "neyman"]
+LOCATED = [name for name in SPATIAL if name != "tmo"]
+
+
+def everything(sites=80, periods=1, seed=0):
+    """`towns` with what the methods in METHODS need."""
+    frame = with_outcomes(towns(sites, periods, seed))
+    return frame.assign(district=frame["id"] % 10, treated=(frame["id"] % 3 == 0) * 1.0)
+
+
+CASES = {
+    "ols": ("y ~ x + c", {"outcome": "y", "terms": "xc"}),
+    "weighted": (
+        "y ~ x + c | region",
+        {"outcome": "y", "terms": "xc", "effects": ["region"], "weights": "w"},
+    ),
+    "iv": ("y ~ c | d ~ z", {"outcome": "y", "terms": "cd", "instruments": "cz", "weights": "w"}),
+    "poisson": (
+        "count ~ x | region",
+        {"outcome": "count", "terms": "x", "effects": ["region"], "poisson": True},
+    ),
+    "panel": ("y ~ x + c | id + year", {"outcome": "y", "terms": "xc", "effects": ["id", "year"]}),
+}
+
+
+class Case:
+    """One of CASES: its pyfixest fit, and the same model by dense algebra."""
+
+    def __init__(self, name, frame=None):
+        import pyfixest as pf
+
+        formula, self.model = CASES[name]
+        if frame is None:
+            frame = everything(30, 4).drop(index=[3, 8, 50]) if name == "panel" else everything()
+        self.frame = frame.reset_index(drop=True)
+        self.place = {"unit": "id", "time": "year"} if name == "panel" else {}
+        if name == "poisson":
+            self.fit = pf.fepois(formula, self.frame, iwls_tol=1e-13)
+        else:
+            self.fit = pf.feols(formula, self.frame, weights=self.model.get("weights"))
+        self.terms = ["Intercept"] * ("effects" not in self.model) + list(self.model["terms"])
+        self.estimates, self.influence, self.residuals, self.maker = dense_model(
+            self.frame, **self.model
+        )
+        self.scores = self.influence * self.residuals[:, None]
+        self.factor = len(self.frame) / round(np.trace(self.maker))
+
+    def infer(self, method, **options):
+        import geovcov as gv
+
+        return gv.infer(self.fit, method, **(self.place | options))
+
+    def check(self, inference, vcov, tolerance=1e-6):
+        found, spread = inference.vcov.loc[self.terms, self.terms], np.sqrt(np.abs(np.diag(vcov)))
+        assert np.abs((found.to_numpy() - vcov) / np.outer(spread, spread)).max() < tolerance
+
+
+def matern_matrix(distances, effective_range, smoothness):
+    from scipy import special
+
+    x = np.maximum(distances * np.sqrt(8 * smoothness) / effective_range, 1e-30)
+    return (
+        2 ** (1 - smoothness)
+        / special.gamma(smoothness)
+        * x**smoothness
+        * special.kv(smoothness, x)
+    )
+
+
+def dense_sigma(frame, details):
+    """Σ from a result's details, for any cross-section or panel without groups."""
+    h, units = chords(frame), frame["id"].to_numpy()
+    panel = "autocorrelation" in details
+    own = units[:, None] == units if panel else np.eye(len(frame))
+    site, s = details.get("variance_site", 0) / details["variance"], details["structure"]
+    spatial = matern_matrix(h, details["effective_range"], details["smoothness"]) if s else 0
+    sigma = details["variance"] * (s * spatial + site * (h == 0) + (1 - s - site) * own)
+    if panel:
+        lags = np.abs(frame["year"].to_numpy()[:, None] - frame["year"].to_numpy())
+        lasting = details.get("permanent", 0)
+        sigma *= lasting + (1 - lasting) * details["autocorrelation"] ** (
+            lags / details["time_step"]
+        )
+    return sigma
+
+
+def persistence(study):
+    """A study's data, formula and term."""
+    row = real("persistence/regressions.csv").set_index("file").loc[f"{study}.csv"]
+    return real(f"persistence/{study}.csv"), row["formula"], row["term"]

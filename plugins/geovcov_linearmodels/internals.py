@@ -76,7 +76,7 @@ def _least_squares(
 def _panel_design(results: Any, kind: str, data: Any) -> Design:
     model = results.model
     y, x = pd.DataFrame(model.dependent.dataframe), pd.DataFrame(model.exog.dataframe)
-    frame = panel_frame(data, pd.concat([y, x], axis=1))
+    frame = panel_frame(data, pd.concat([y, x], axis=1), bool(model.formula))
     weights = pd.Series(_flat(model.weights.values2d), frame.index)
     rest: dict[str, Any] = {"outcome_name": str(y.columns[0]), "data": frame}
     if kind != "BetweenOLS":
@@ -150,7 +150,8 @@ def _rows(model: Any, data: Any, *parts: Any) -> dict[str, Any]:
     known = pd.concat(
         [part.pandas.set_axis(range(len(labels))) for part in parts if part.cols], axis=1
     )
-    rows = match_labelled(data, known.set_axis(labels), ~np.asarray(model._drop_locs))
+    kept, formula = ~np.asarray(model._drop_locs), bool(getattr(model, "formula", None))
+    rows = match_labelled(data, known.set_axis(labels), kept, formula)
     found = {"data": rows.frame, "positions": rows.positions, "input_length": rows.input_length}
     return found | {"outcome_name": str(model.dependent.cols[0])}
 

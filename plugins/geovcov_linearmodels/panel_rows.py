@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geovcov.errors import GeovcovError, listing
+from geovcov.model.matching import differing
 from geovcov.model.rows import as_frame
 
 
-def panel_frame(data: Any, known: pd.DataFrame) -> pd.DataFrame:
-    """The user's columns on the rows of `known`, from a frame per entity and time, or per entity."""
+def panel_frame(data: Any, known: pd.DataFrame, formula: bool = False) -> pd.DataFrame:
+    """The user's columns on the rows of `known`, from a frame by entity, with or without time."""
     known = known.loc[:, ~known.columns.duplicated()]
     names = [
         name or usual for name, usual in zip(known.index.names, ("entity", "time"), strict=True)
@@ -23,26 +23,21 @@ def panel_frame(data: Any, known: pd.DataFrame) -> pd.DataFrame:
     wanted = index if labels.nlevels == 2 else index.get_level_values(0)
     if not labels.is_unique:
         raise GeovcovError(
-            f"data= has several rows for {labels[labels.duplicated()][0]}. Give it one row for each "
-            f"{names[0]}, or the panel's own index."
+            f"data= has several rows for {labels[labels.duplicated()][0]}. Give it one row for "
+            f"each {names[0]}, or the panel's own index."
         )
     found = labels.get_indexer(wanted)
     if found.min() < 0:
         raise GeovcovError(
-            f"data= does not match the fit: it has no row for {listing(wanted[found < 0].unique(), 3)}. "
-            "Pass the frame that the model was estimated on."
+            "data= does not match the fit: it has no row for "
+            f"{listing(wanted[found < 0].unique(), 3)}. Pass the frame that the model was estimated on."
         )
     frame = frame.iloc[found].set_axis(index)
-    for name in known.columns.intersection(frame.columns):
-        own = frame[name]
-        if own.ndim == 1 and own.dtype.kind in "biuf":
-            if not np.allclose(
-                own.to_numpy(float, na_value=np.nan), known[name], rtol=1e-6, atol=0
-            ):
-                raise GeovcovError(
-                    f"data= does not match the fit: its column {name!r} has other values. Pass the "
-                    "frame that the model was estimated on."
-                )
+    if others := differing(known, frame, formula):
+        raise GeovcovError(
+            f"data= does not match the fit: it has other values of {listing(others)}. Pass the "
+            "frame that the model was estimated on."
+        )
     return frame
 
 

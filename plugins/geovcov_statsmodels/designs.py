@@ -30,8 +30,8 @@ def read_design(fit: Any, data: Any = None) -> Design:
     penalized = type(fit).__name__.startswith(("Regularized", "L1"))
     if model is fit or penalized or kind not in _SINGLE + INDEX_MODELS:
         raise GeovcovError(
-            f"geovcov has no standard errors for this {type(fit).__name__} of a {kind}. It works with "
-            f"the results of fit() for {', '.join(_SINGLE + INDEX_MODELS)}."
+            f"geovcov has no standard errors for this {type(fit).__name__} of a {kind}. It works "
+            f"with the results of fit() for {', '.join(_SINGLE + INDEX_MODELS)}."
         )
     if model.exog is None:
         raise GeovcovError("This fit's data were removed. Estimate it again.")
@@ -84,7 +84,7 @@ def _single_index(fit: Any, family: Any) -> dict[str, Any]:
     mean = family.link.inverse(x @ estimates + offset)
     slope, spread = 1 / family.link.deriv(mean), np.sqrt(family.variance(mean))
     scale, root = np.abs(slope) / spread, np.sqrt(weights)
-    name = _NAMED.get((type(family).__name__, type(family.link).__name__))
+    known = _NAMED.get((type(family).__name__, type(family.link).__name__))
     return {
         "names": _names(fit)[: x.shape[1]],
         "estimates": estimates,
@@ -94,9 +94,9 @@ def _single_index(fit: Any, family: Any) -> dict[str, Any]:
         "outcome": y,
         "offset": offset if offset.any() else None,
         "weights": weights if np.ptp(weights) else None,
-        "family": name or type(family).__name__,
-        "curvature": None if name == "linear" else scale**2,
-        "refitter": None if name else _refitter(y, x, family, weights, offset),
+        "family": known or type(family).__name__,
+        "curvature": None if known == "linear" else scale**2,
+        "refitter": None if known else _refitter(y, x, family, weights, offset),
     }
 
 
@@ -132,7 +132,7 @@ def _rows(model: Any, data: Any) -> Rows:
     ]
     parts = [part.set_axis(range(len(labels))) for part in given if len(part) == len(labels)]
     known = pd.concat([pd.DataFrame(index=range(len(labels))), *parts], axis=1).set_axis(labels)
-    return match_labelled(frame if data is None else data, known, kept)
+    return match_labelled(frame if data is None else data, known, kept, frame is not None)
 
 
 def read_facts(fit: Any, level: float) -> Facts:

@@ -62,7 +62,7 @@ def _scores(fit: Any, estimates: Array) -> tuple[Array, Array, list[Array]]:
     bread = np.linalg.inv(-model.hessian(estimates))
     if kind == "PHReg":  # Cox's scores are no such product, so each is an index of its own
         return np.nan_to_num(model.score_residuals(estimates)), bread, [ones] * len(estimates)
-    blocks = [getattr(model, "exog_infl", None), x, getattr(model, "exog_precision", None)]
-    found = [np.reshape(block, (len(x), -1)) for block in blocks if block is not None]
+    given = [getattr(model, "exog_infl", None), x, getattr(model, "exog_precision", None)]
+    found = [np.reshape(block, (len(x), -1)) for block in given if block is not None]
     extra = len(estimates) - sum(block.shape[1] for block in found)
     return model.score_obs(estimates), bread, found + [ones] * extra

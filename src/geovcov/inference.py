@@ -14,7 +14,7 @@ from scipy import special
 
 from geovcov.arrays import Array, Mask
 from geovcov.errors import GeovcovError, listing
-from geovcov.options import number
+from geovcov.options import check_keywords, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,8 @@ class Reference(Protocol):
 class Exhibit(Protocol):
     """A method's own diagnostics. Its public attributes can be read from the Inference."""
 
-    def plot(self, inference: Inference, **options: Any) -> Figure: ...
+    def plot(self, inference: Inference) -> Figure:
+        """It may take further keywords."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +173,7 @@ class Inference:
     def plot(self, **options: Any) -> Figure:
         """The method's diagnostics, or else the intervals. The figure is returned, not shown."""
         if self._exhibit is not None:
+            check_keywords(self._exhibit.plot, options)
             return self._exhibit.plot(self, **options)
         from geovcov.output.figures import interval_figure
 

@@ -11,7 +11,7 @@ _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
 
 
 def parse_value(name: str, text: str) -> Any:
-    """A number, True, False, None or a Python literal if it reads as one, and otherwise the text."""
+    """A number, True, False, None or a Python literal if it reads as one, or else the text."""
     if name in _COLUMNS or name in ("decimal", "encoding", "title"):
         return "\t" if text == r"\t" else text
     text = text.strip()

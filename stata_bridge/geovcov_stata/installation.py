@@ -12,7 +12,8 @@ FILES = ("geovcov.ado", "geovcov.sthlp", "geovcov_example.do")
 _NEEDED = ("numpy", "scipy", "pandas", "numba", "pyfixest")
 _TRIAL = """
 import numpy, pandas, geovcov
-data = pandas.DataFrame(numpy.random.default_rng(0).random((40, 4)), columns=["y", "x", "lat", "lon"])
+values = numpy.random.default_rng(0).random((40, 4))
+data = pandas.DataFrame(values, columns=["y", "x", "lat", "lon"])
 geovcov.fit("y ~ x", data, vcov="scpc")
 """
 
@@ -30,7 +31,7 @@ def install(folder: str | Path | None = None) -> str:
     except OSError as error:
         raise GeovcovError(f"Cannot write to {target}: {error.strerror}. Name another.") from None
     return (
-        f"Copied {', '.join(FILES)} to {target}.\nStata's adopath must list that folder. In Stata:\n"
+        f"Copied {', '.join(FILES)} to {target}.\nStata's adopath must list it. In Stata:\n"
         f'    python set exec "{sys.executable}", permanently\n    geovcov doctor'
     )
 

@@ -15,7 +15,7 @@ def variables() -> list[str]:
 
 
 def expand(patterns: Iterable[str]) -> list[str]:
-    """Names, wildcards and ranges such as ``a-z``, as in a varlist. Temporary variables stay out."""
+    """Names, wildcards and ranges such as ``a-z``, as in a varlist. Wildcards skip tempvars."""
     known, found = variables(), []
     for pattern in patterns:
         first, _, last = pattern.partition("-")

@@ -48,7 +48,7 @@ class Model:
         from geovcov.api import located_rows
         from geovcov.files.naming import for_model
 
-        found = []
+        found: list[tuple[str, Any]] = []
         with redirect_stdout(sys.stderr):  # hosts print remarks, and stdout may be JSON
             frame, options = gv.read(file, **_pairs("--read", self.read)), self.options
             for formula in formulas:

@@ -15,9 +15,7 @@ def demonstrate(seed: int) -> None:
     rng = np.random.default_rng(random_seed(seed))
     towns = pd.DataFrame({"lat": rng.uniform(42, 54, _TOWNS), "lon": rng.uniform(-2, 22, _TOWNS)})
     fields = gv.noise(towns, range=700, structure=0.9, draws=2 * _PAIRS, seed=seed)
-    print(
-        f"Two unrelated fields of spatial noise, x and y, at {_TOWNS} towns: the true slope is zero."
-    )
+    print(f"Unrelated fields of spatial noise, x and y, at {_TOWNS} towns: the true slope is zero.")
     found = []
     for x, y in progress("Regressing", fields.T.reshape(_PAIRS, 2, _TOWNS)):
         fit = gv.fit("y ~ x", towns.assign(x=x, y=y), vcov="hetero")

@@ -63,7 +63,7 @@ class Likelihood:
 
     def loglik(self, deviance: float) -> float:
         independent = self._profile(Parameters(groups=(0.0,) * len(self._levels)))[0]
-        return independent / 2 - deviance - self.dof * np.log(2 * np.pi * np.e * self._size**2) / 2
+        return independent / 2 - deviance - self.dof * (1 + np.log(2 * np.pi * self._size**2)) / 2
 
     def innovations(self, p: Parameters) -> Array:
         """Each value's surprise given all the others, with a variance that is about constant."""

@@ -65,8 +65,8 @@ def _decimal_mark(
     if not proven and sep != ";" and not doubtful.str.contains(",").any():
         return "."
     raise GeovcovError(
-        f"{doubtful.iloc[0]!r} in column {name!r}, line {doubtful.index[0]:,}, could have a decimal "
-        "mark or a thousands mark. Give decimal='.' or decimal=','."
+        f"{doubtful.iloc[0]!r} in column {name!r}, line {doubtful.index[0]:,}, could have a "
+        "decimal mark or a thousands mark. Give decimal='.' or decimal=','."
     )
 
 

@@ -73,8 +73,8 @@ def _table_rows(lines: Iterable[Line], names: list[str]) -> Iterator[Line]:
     def fitted(number: int, cells: list[str]) -> Line:
         if len(cells) < width or "".join(cells[width:]).strip():
             raise GeovcovError(
-                f"line {number:,} has {len(cells)} cells, but there are {width} column names. Quote "
-                "cells that contain the separator, or give sep= or header=."
+                f"line {number:,} has {len(cells)} cells, but there are {width} column names. "
+                "Quote cells that contain the separator, or give sep= or header=."
             )
         return number, cells[:width]
 

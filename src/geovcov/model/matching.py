@@ -46,36 +46,53 @@ def match_rows(data: Any, known: pd.DataFrame, positions: Codes | None = None) -
     return Rows(frame.iloc[positions], positions, len(frame))
 
 
-def match_labelled(data: Any, known: pd.DataFrame, kept: Array) -> Rows:
+def match_labelled(data: Any, known: pd.DataFrame, kept: Array, formula: bool) -> Rows:
     """For a host that keeps its rows' labels: `known` has them, and `kept` masks its input.
 
-    A frame with none of the model's variables must have the input's labels, or its very length.
+    A frame with none of the model's variables must have the input's labels.
     """
     positions = np.flatnonzero(kept)
     if data is None:
         return Rows(known.loc[:, ~known.columns.duplicated()], positions, len(kept))
-    frame = as_frame(data)
+    frame, by_label = as_frame(data), None
+    unique = frame.index.is_unique and known.index.is_unique
     if (
-        frame.index.is_unique
-        and known.index.is_unique
+        unique
         and frame.index.nlevels == known.index.nlevels
+        and known.index.isin(frame.index).all()
     ):
         by_label = frame.index.get_indexer(known.index)
-    else:
-        by_label = np.full(len(known), -1)
-    if any(name in frame.columns and column.nunique() > 1 for name, column in known.items()):
-        try:
-            return match_rows(frame, known, positions if by_label.min() < 0 else by_label)
-        except GeovcovError:
-            return match_rows(frame, known, positions)
     in_place = len(frame) == len(kept) and frame.index[positions].equals(known.index)
-    unlabelled = known.index.equals(pd.Index(positions))
-    if in_place or (
-        by_label.min() >= 0 and not unlabelled and not isinstance(frame.index, pd.RangeIndex)
-    ):
-        found = positions if in_place else by_label
-        return Rows(frame.iloc[found], found, len(frame))
+    likely = positions if in_place or by_label is None else by_label
+    if any(name in frame.columns and column.nunique() > 1 for name, column in known.items()):
+        if likely.max() < len(frame) and not differing(known, frame.iloc[likely], formula):
+            return Rows(frame.iloc[likely], likely, len(frame))
+        return match_rows(frame, known, positions)
+    # Labels that are mere positions on either side say nothing about which row is which.
+    counted = known.index.equals(pd.Index(positions)) or isinstance(frame.index, pd.RangeIndex)
+    if in_place or (by_label is not None and not counted):
+        return Rows(frame.iloc[likely], likely, len(frame))
     raise GeovcovError(
         "data= cannot be matched to the fit: it has neither the model's variables nor its row "
         "labels in their order. Pass the frame that the model was estimated on."
     )
+
+
+def differing(known: pd.DataFrame, frame: pd.DataFrame, formula: bool) -> list[str]:
+    """The model's variables that have other values in a frame of supposedly the same rows.
+
+    Without a formula, ``np.log(df.y)`` is still called y. So if some variable is the same, another
+    may differ as long as it ranks the rows alike.
+    """
+    same, reshaped, others = [], [], []
+    for name, column in known.items():
+        own = frame.get(name)
+        if isinstance(own, pd.Series) and own.dtype.kind in "biuf" and column.nunique() > 1:
+            ours, theirs = (part.to_numpy(float, na_value=np.nan) for part in (column, own))
+            if np.allclose(ours, theirs, rtol=1e-6, atol=0):
+                same.append(name)
+            elif not formula and (np.diff(ours[np.lexsort((ours, theirs))]) >= 0).all():
+                reshaped.append(name)
+            else:
+                others.append(name)
+    return list(map(str, others if same else others + reshaped))

@@ -157,7 +157,7 @@ def _facts(fit: Any) -> Facts:
 
 
 def _further(entry: Any, fits: list[Any], models: list[Facts]) -> list[Any]:
-    method = (entry, {}) if isinstance(entry, str) else entry
+    method: Any = (entry, {}) if isinstance(entry, str) else entry
     if isinstance(method, list | tuple) and isinstance(method[0], str):
         return [_facts(infer(fit, method[0], **method[1])) for fit in fits]
     found = [None if one is None else _facts(one) for one in _one_each("also", entry, models)]

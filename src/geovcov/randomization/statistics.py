@@ -121,7 +121,7 @@ def regressor_test(design: Design, terms: list[str]) -> Test:
         endogenous = _endogenous(design)
     elif endogenous and len(terms) > 1:
         raise GeovcovError(
-            "Each endogenous term has a first stage of its own. Test one at a time, or use side='y'."
+            "Each endogenous term has its own first stage. Test one at a time, or use side='y'."
         )
     elif endogenous:
         terms = [name for name in design.instrument_names if name not in design.names]

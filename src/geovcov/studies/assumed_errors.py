@@ -85,7 +85,7 @@ def block_errors(design: Design, where: Where, outcomes: Any, threshold: float) 
     threshold = number("block_threshold", threshold, 0.1, 1)
     if outcomes is None or where.panel is not None or design.nobs > _MOST_BLOCK_UNITS:
         raise GeovcovError(
-            f"errors='blocks' needs outcomes=, and a cross-section of at most {_MOST_BLOCK_UNITS:,} "
+            f"errors='blocks' needs outcomes=, and a cross-section of up to {_MOST_BLOCK_UNITS:,} "
             "rows. Otherwise use errors='matern'."
         )
     values = unit_residuals(design, None, outcomes, 0.1).values

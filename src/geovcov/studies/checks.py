@@ -38,7 +38,8 @@ _COLUMNS = ["check", "estimate", "se", "p", "lower", "upper", "nobs", "note"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robustness(Study):
-    """`table` has ``check``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``, ``nobs``, ``note``."""
+    """`table` has ``check``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``, ``nobs``
+    and ``note``."""
 
     _sites: Sites
     _mapped: list[tuple[str, Array]]

@@ -47,7 +47,9 @@ class Method:
 
     @property
     def setting(self) -> str:
-        short = {k: v for k, v in self.options.items() if np.isscalar(v) and k != "outcomes"}
+        short: dict[str, Any] = {
+            k: v for k, v in self.options.items() if np.isscalar(v) and k != "outcomes"
+        }
         return ", ".join(f"{k}={v:g}" if type(v) is float else f"{k}={v}" for k, v in short.items())
 
     def infer(self, design: Design, where: Where) -> Inference:

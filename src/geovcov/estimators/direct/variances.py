@@ -25,7 +25,7 @@ def relative_spread(
         return values if units is None else np.bincount(units, values) / np.bincount(units)
 
     squares = pooled(innovations**2)
-    names, terms = [], []
+    names, terms = list[str](), list[Array]()
     for name, values in _candidates(design):
         term = pooled(values)
         if np.ptp(term) > 1e-6 and len(terms) * len(term) < _MOST_NUMBERS:

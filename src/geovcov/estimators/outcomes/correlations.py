@@ -110,7 +110,7 @@ class Correlations:
                 others = slice(left, min(left + _COLUMNS, len(self)))
                 (found, scarce), base = self.between(some, others), self.base.weights(some, others)
                 if left == top:
-                    twice = np.tri(*found.shape, dtype=bool)
+                    twice = np.tri(len(found), found.shape[1]) > 0
                     found[twice] = np.nan
                     base = None if base is None else base * ~twice
                     scarce = None if scarce is None else scarce & ~twice

@@ -91,9 +91,9 @@ def _residualized(design: Design, columns: Array) -> Array:
     """Each column through the fit's regression on its own rows, one batch per pattern of gaps."""
     weights = np.ones(design.nobs) if design.weights is None else design.weights
     found, batches = np.full(columns.shape, np.nan), dict[bytes, list[int]]()
-    for number_, column in enumerate(columns.T):
-        batches.setdefault(np.isnan(column).tobytes(), []).append(number_)
-    for batch in batches.values():
+    for place, column in enumerate(columns.T):
+        batches.setdefault(np.isnan(column).tobytes(), []).append(place)
+    for batch in map(np.array, batches.values()):
         rows = np.flatnonzero(~np.isnan(columns[:, batch[0]]))
         found[np.ix_(rows, batch)] = regression.residuals(
             columns[np.ix_(rows, batch)],

@@ -37,7 +37,8 @@ class Histogram:
         start = float(np.diff(self.quantiles(0.25, 0.75))[0] / (2 * special.ndtri(0.75)))
         if null == "iqr":
             return start
-        edges = np.linspace(*self.quantiles(trim, 1 - trim), _COMPARED_BINS + 1)
+        low, high = self.quantiles(trim, 1 - trim)
+        edges = np.linspace(low, high, _COMPARED_BINS + 1)
         observed, middles = np.diff(self.share_below(edges)), (edges[1:] + edges[:-1]) / 2
 
         def distance(sd: float) -> float:

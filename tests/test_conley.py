@@ -1,0 +1,170 @@
+import numpy as np
+import pandas as pd
+import pyfixest as pf
+import pytest
+from pytest import approx
+from samples import CASES, Case, great_circle, real, towns
+from scipy import sparse, stats
+
+import geovcov as gv
+
+
+def weights(distances, cutoff, kernel):
+    return (distances <= cutoff) * (1 - distances / cutoff * (kernel == "bartlett"))
+
+
+@pytest.mark.parametrize("lon", ["lon", "lon_0_360"])
+@pytest.mark.parametrize(
+    ("cutoff", "printed"), [(90, [110.6727, 20.1746]), (100, [108.9005, 19.2323])]
+)
+def test_fixest_reference(cutoff, printed, lon):
+    fit = gv.fit(
+        "depth ~ mag",
+        real("quakes.csv"),
+        "conley",
+        cutoff=cutoff,
+        preset="fixest",
+        lat="lat",
+        lon=lon,
+    )
+    assert list(fit.se() * np.sqrt(999 / 1000)) == approx(printed, abs=5e-5)
+
+
+@pytest.mark.parametrize("kernel", ["uniform", "bartlett"])
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("compiled", [False, True])
+def test_pooled_rows_are_the_dense_formula(name, kernel, compiled, monkeypatch):
+    if compiled:
+        monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+    case = Case(name)
+    found = gv.infer(case.fit, "conley", cutoff=120, kernel=kernel, repair=False)
+    k = weights(great_circle(case.frame), 120, kernel)
+    case.check(found, case.factor * case.scores.T @ k @ case.scores)
+    row = found.table.iloc[-1]
+    assert row["p"] == approx(2 * stats.t.sf(abs(row["t"]), len(k) / case.factor))
+
+
+@pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
+@pytest.mark.parametrize("place", [{}, {"coords": ["x", "c", "z"]}])
+@pytest.mark.parametrize("reach", [0.3, 1.5])
+def test_whole_cells_give_the_same_sums(place, reach, monkeypatch):
+    values = np.random.default_rng(0).uniform(-1, 1, (5000, 6)) * [1, 1, 1, 1, 90, 180]
+    fit = pf.feols("y ~ x", pd.DataFrame(values, columns=["y", "x", "c", "z", "lat", "lon"]))
+    options = {"cutoff": reach * (1 if place else 5000), "repair": False, **place}
+    plain = gv.infer(fit, "conley", **options)
+    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+    pd.testing.assert_frame_equal(
+        gv.infer(fit, "conley", **options).vcov, plain.vcov, rtol=1e-9, atol=0
+    )
+
+
+@pytest.mark.parametrize("lag", [0, 1, 2.5, None])
+@pytest.mark.parametrize("moving", [False, True])
+def test_space_and_time_are_the_dense_formula(lag, moving):
+    frame = towns(30, 6).query("year != 2003").drop(index=[1, 7])
+    case = Case("panel", frame.assign(lat=frame.lat + moving * (frame.year - 2000) / 7))
+    year, unit = case.frame.year.to_numpy(), case.frame["id"].to_numpy()
+    gaps, own = np.abs(year[:, None] - year), unit[:, None] == unit
+    in_time = 1.0 if lag is None else (gaps <= lag) * (1 - gaps / (lag + 1))
+    k = np.where(own, in_time, weights(great_circle(case.frame), 250, "bartlett") * (gaps == 0))
+    found = case.infer("conley", cutoff=250, kernel="bartlett", lag=lag, small_sample=False)
+    case.check(found, case.scores.T @ k @ case.scores)
+    assert "within a period" in found.label
+
+
+@pytest.mark.parametrize(
+    ("options", "printed"),
+    [
+        ({"kernel": "bartlett", "small_sample": False}, [0.16173718, 0.06878581, 0.23488534]),
+        ({"preset": "acreg"}, [0.23958253, 0.09237233, 0.35376355]),
+    ],
+)
+def test_statspai_reference(options, printed):
+    """statspai 1.40.2: conley(..., lag_cutoff=10), and with distance="planar" and uniform kernels."""
+    frame, place = real("china_shock.csv"), {"unit": "czone", "time": "yr", "lag": 10}
+    fit = gv.fit(
+        "d_sh_empl_mfg ~ d_tradeusch_pw + t2", frame, "conley", cutoff=200, **place, **options
+    )
+    assert list(fit.se()) == approx(printed, rel=1e-5)
+
+
+def test_own_distances_in_every_form():
+    frame = towns(60)
+    frame.loc[5, "y"] = np.nan
+    fit, distances = pf.feols("y ~ x", frame), great_circle(frame)
+    expected = gv.infer(fit, "conley", cutoff=150, kernel="bartlett").vcov
+    labelled = pd.DataFrame(distances, frame["id"], frame["id"]).iloc[::-1, ::-1]
+    for options in (
+        {"distance": distances},
+        {"distance": np.delete(np.delete(distances, 5, 0), 5, 1)},
+        {"distance": sparse.coo_array(distances * (distances < 200))},
+        {"distance": labelled, "unit": "id"},
+    ):
+        pd.testing.assert_frame_equal(
+            gv.infer(fit, "conley", cutoff=150, kernel="bartlett", **options).vcov, expected
+        )
+    for bad, message in (
+        (distances[:9, :9], "9 × 9"),
+        (np.triu(distances), "not symmetric"),
+        (-distances, "negative"),
+        (np.exp(-distances), "zero on its diagonal"),
+        (labelled, "unit="),
+    ):
+        with pytest.raises(gv.GeovcovError, match=message):
+            gv.infer(fit, "conley", cutoff=150, distance=bad)
+
+
+def test_distances_between_a_panels_units():
+    case = Case("panel")
+    between = great_circle(case.frame.drop_duplicates("id"))
+    own, usual = (case.infer("conley", cutoff=200, lag=1, distance=d) for d in (between, None))
+    pd.testing.assert_frame_equal(own.vcov, usual.vcov)
+
+
+def test_automatic_cutoff_is_the_fitted_range():
+    fit = pf.feols("y ~ x", towns(100))
+    reach = gv.infer(fit, "matern").details["effective_range"]
+    assert gv.infer(fit, "conley", cutoff="auto").details["cutoff"] == approx(reach, rel=1e-3)
+    assert gv.infer(fit, "conley", cutoff="100mi").details["cutoff"] == approx(160.9344)
+
+
+@pytest.mark.filterwarnings("ignore:.*of all pairs")
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_an_indefinite_matrix_is_found_at_any_scale(scale):
+    frame = towns(60, seed=2)
+    fit = pf.feols("y ~ x + c + z", frame.assign(y=frame.y * scale, c=frame.c * 1e4))
+    with pytest.warns(gv.GeovcovWarning, match="It was kept"):
+        raw = gv.infer(fit, "conley", cutoff=320, repair=False)
+    with pytest.warns(gv.GeovcovWarning, match="set to zero"):
+        mended = gv.infer(fit, "conley", cutoff=320)
+
+    def least(found):
+        return np.linalg.eigvalsh(found.vcov / np.outer(found.table["se"], found.table["se"]))[0]
+
+    assert least(raw) < -1e-3 < -1e-9 < least(mended)
+    assert mended.details["repaired"] and "repaired" in mended.label
+    assert (mended.table["se"] >= raw.table["se"]).all()
+
+
+@pytest.mark.parametrize("cutoff", [500, 5000])
+def test_a_variance_that_is_not_positive_is_missing(cutoff):
+    with pytest.warns(gv.GeovcovWarning) as caught:
+        fit = pf.feols("y ~ x", towns(60, seed=2), vcov="conley", vcov_kwargs={"cutoff": cutoff})
+    assert any("negative or zero" in str(warning.message) for warning in caught)
+    assert fit.tidy().loc["x"].iloc[1:].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "needs the option cutoff"),
+        ({"cutoff": -1}, "above 0"),
+        ({"cutoff": "far"}, "not a length"),
+        ({"cutoff": 50, "kernel": "gaussian"}, "kernel"),
+        ({"cutoff": 50, "lag": 2}, "unit= and time="),
+        ({"cutoff": "5km", "coords": ["x", "c"]}, "has a unit"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(gv.GeovcovError, match=message):
+        gv.fit("y ~ x", towns(40), "conley", **options)

@@ -1,0 +1,100 @@
+"""matern_hac, components and noise: the other users of the Matérn engine."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from samples import CASES, Case, chords, dense_model, dense_sigma, matern_matrix, persistence, towns
+from scipy import stats
+
+import geovcov as gv
+
+
+@pytest.mark.parametrize(
+    ("study", "reach", "structure", "squares", "products"),
+    [
+        ("alesina_plough", 2210, 0.72, "5.67", "4.52"),
+        ("ashraf_out_of_africa", 4416, 0.82, "210.1", "178.5"),
+        ("acemoglu_colonial_origins", 4274, 0.15, "0.174", "0.151"),
+    ],
+)
+def test_hac_references(study, reach, structure, squares, products):
+    frame, formula, term = persistence(study)
+    for meat, printed in (("squares", squares), ("products", products)):
+        found = gv.fit(formula, frame, "matern_hac", meat=meat).spatial
+        last_digit = 10.0 ** -len(printed.split(".")[1])
+        assert found.table["se"][term] == approx(float(printed), abs=last_digit)
+    assert found.details["effective_range"] == approx(reach, rel=0.002)
+    assert found.details["structure"] == approx(structure, abs=0.005)
+
+
+@pytest.mark.parametrize("name", [*CASES, "repeated sites"])
+def test_hac_is_the_dense_formula(name):
+    case = Case(name) if name in CASES else Case("ols", towns(30, 3))
+    found = case.infer("matern_hac")
+    kernel, a, e = (
+        dense_sigma(case.frame, found.details) / found.details["variance"],
+        case.influence,
+        case.residuals,
+    )
+    case.check(found, a.T @ (kernel * (e[:, None] ** 2 + e**2) / 2) @ a)
+    case.check(case.infer("matern_hac", meat="products"), case.scores.T @ kernel @ case.scores)
+
+
+def test_lme4_reference():
+    frame = persistence("nunn_mistrust")[0].drop(columns=["lat", "lon"])
+    details = gv.fit(
+        "trust_neighbors ~ 1", frame, "components", groups=["i_isocode", "murdock_name"]
+    ).spatial.details
+    found = [details[f"variance_{name}"] for name in ("i_isocode", "murdock_name", "residual")]
+    assert found == approx([0.111268, 0.060737, 0.839614], rel=5e-4)
+    assert details["loglik"] == approx(-23645.226, abs=0.001)
+
+
+def test_components_and_their_errors_match_the_dense_likelihood():
+    frame = towns(40, 4).assign(district=lambda f: f["id"] % 8)
+    rng = np.random.default_rng(1)
+    frame["y"] += rng.normal(size=8)[frame.district] + rng.normal(size=40)[frame["id"]]
+    frame["y"] += gv.noise(frame, 600, seed=1)[:, 0]
+    found = gv.fit(
+        "y ~ x", frame, "components", groups=["district", "id"], distance=True, range=600
+    ).spatial
+    names = ["district", "id", "distance", "residual"]
+    parts = [frame[name].to_numpy()[:, None] == frame[name].to_numpy() for name in names[:2]]
+    parts = np.array([*parts, np.exp(-chords(frame) / 300), np.eye(160)])
+    best = np.array([found.details[f"variance_{name}"] for name in names])
+    _, a, e, _ = dense_model(frame, "y", "x")
+    sigma = np.tensordot(best, parts, 1)
+    assert found.details["loglik"] == approx(stats.multivariate_normal(cov=sigma).logpdf(e))
+    assert found.vcov.to_numpy() == approx(a.T @ sigma @ a)
+    inverse = np.linalg.inv(sigma)
+    steps, pulls = inverse @ parts, parts @ inverse @ e
+    information = pulls @ inverse @ pulls.T - np.einsum("aij,bji->ab", steps, steps) / 2
+    errors = [found.details[f"se_variance_{name}"] for name in names]
+    assert errors == approx(np.sqrt(np.diag(np.linalg.inv(information))), rel=0.05)
+
+
+def test_components_needs_something_to_estimate():
+    with pytest.raises(gv.GeovcovError, match="groups="):
+        gv.fit("y ~ x", towns(40), "components")
+    with pytest.warns(gv.GeovcovWarning, match="absorb 'region'"):
+        gv.fit("y ~ x | region", towns(40), "components", groups=["region"], distance=True)
+
+
+@pytest.mark.parametrize("approx_", ["exact", "vecchia"])
+def test_noise_has_the_stated_covariance(approx_):
+    frame = towns(50, 2)
+    place = {"unit": "id", "time": "year", "autocorrelation": 0.6, "approx": approx_}
+    draws = gv.noise(
+        frame, range="250mi", structure=0.8, smoothness=1, draws=40_000, seed=1, **place
+    )
+    space = 0.8 * matern_matrix(chords(frame.iloc[::2]), 402.336, 1) + 0.2 * np.eye(50)
+    assert np.abs(np.cov(draws) - np.kron(space, [[1, 0.6], [0.6, 1]])).max() < 0.03
+
+
+def test_noise_follows_the_rows_and_the_seed():
+    frame = towns(30)
+    first = gv.noise(frame, 200, 0.7, draws=3, seed=5)
+    assert np.array_equal(gv.noise(frame[::-1], 200, 0.7, draws=3, seed=5), first[::-1])
+    assert not np.allclose(gv.noise(frame, 200, 0.7, draws=3, seed=6), first)
+    with pytest.raises(gv.GeovcovError, match="Did you mean 'draws'"):
+        gv.noise(frame, 200, draw=3)

@@ -1,0 +1,102 @@
+"""The approximations against the exact answers, and the limits."""
+
+import numpy as np
+import pandas as pd
+import pyfixest as pf
+import pytest
+from pytest import approx
+from samples import real, towns
+
+import geovcov as gv
+from geovcov.cache import Cache, geometry
+from geovcov.space.ordering import coarse_to_fine, earlier_neighbours
+
+HOUSES = "np.log(price) ~ age + np.log(TLA) + np.log(lotsize) | syear"
+
+
+@pytest.fixture(scope="module", params=["counties", "houses"])
+def fit(request):
+    if request.param == "counties":
+        return pf.feols("PIN_persincpc_d ~ EDU_college_d | stfips", real("counties.dta"))
+    return pf.feols(HOUSES, real("lucas_houses.csv").sample(6000, random_state=0))
+
+
+def test_vecchia_is_within_two_percent_of_exact(fit):
+    quick = gv.infer(fit, "matern")
+    exact = gv.infer(fit, "matern", approx="exact", smoothness=quick.details["smoothness"])
+    assert (quick.details["approx"], exact.details["approx"]) == ("vecchia", "exact")
+    assert "Vecchia" in quick.label
+    assert list(quick.table["se"]) == approx(list(exact.table["se"]), rel=0.02)
+
+
+def test_the_tree_is_within_one_percent_of_exact(fit):
+    quick, exact = (gv.infer(fit, "scpc", approx=how) for how in ("tree", "exact"))
+    assert quick.details["q"] == exact.details["q"]
+    assert quick.details["cv"] == approx(exact.details["cv"], rel=0.01)
+    widths = [(r.table["upper"] - r.table["lower"]) / r.table["se"] for r in (quick, exact)]
+    assert list(widths[0]) == approx(list(widths[1]), rel=0.01)
+    assert list(quick.table["se"]) == approx(list(exact.table["se"]), rel=0.02)
+
+
+def test_vecchia_with_every_neighbour_is_exact():
+    fit = pf.feols("y ~ x", towns(28, 2).assign(district=lambda f: f["id"] % 5))
+    quick, exact = (
+        gv.infer(fit, "matern", groups="district", approx=how) for how in ("vecchia", "exact")
+    )
+    pd.testing.assert_frame_equal(quick.table, exact.table, rtol=1e-4)
+
+
+@pytest.mark.parametrize("effects", ["id + year", "region"])
+def test_a_panel_in_blocks_is_close_to_exact(effects):
+    fit = pf.feols(f"y ~ x | {effects}", towns(350, 4).sample(frac=0.9, random_state=0))
+    options = {"unit": "id", "time": "year", "smoothness": 0.5}
+    quick, exact = (gv.infer(fit, "matern", approx=how, **options) for how in ("vecchia", "exact"))
+    assert quick.details["loglik"] != exact.details["loglik"]
+    assert quick.table["se"]["x"] == approx(exact.table["se"]["x"], rel=0.02)
+
+
+def test_sparse_and_dense_cross_products_agree(monkeypatch):
+    fit = pf.feols("y ~ x | district", towns(200).assign(district=lambda f: f["id"] // 5))
+    dense = gv.infer(fit, "matern", approx="vecchia", groups="region")
+    monkeypatch.setattr("geovcov.covariance.columns.DENSE_GRAM", 0)
+    pd.testing.assert_frame_equal(
+        gv.infer(fit, "matern", approx="vecchia", groups="region").table, dense.table, rtol=1e-5
+    )
+
+
+def test_neighbours_are_the_nearest_earlier_points():
+    points = np.random.default_rng(0).normal(size=(500, 2))
+    order = coarse_to_fine(points)
+    near = earlier_neighbours(points, order, 6)
+    assert sorted(order) == list(range(500))
+    for rank, site in enumerate(order):
+        gaps = np.linalg.norm(points[order[:rank]] - points[site], axis=1)
+        assert [j for j in near[site] if j >= 0] == list(order[np.argsort(gaps)[:6]])
+
+
+@pytest.mark.parametrize("method", ["matern", "scpc"])
+def test_exact_on_too_many_sites_is_refused(method):
+    values = np.random.default_rng(0).uniform(0, 50, (200_000, 4))
+    fit = pf.feols("y ~ x", pd.DataFrame(values, columns=["y", "x", "lat", "lon"]))
+    with pytest.raises(gv.GeovcovError, match="GiB.*Use approx="):
+        gv.infer(fit, method, approx="exact")
+    with pytest.raises(gv.GeovcovError, match="150,000"):
+        gv.infer(fit, "tmo", outcomes=["lat"])
+
+
+def test_models_share_their_geometry(monkeypatch):
+    from geovcov.estimators import scpc
+
+    calls, original = [], scpc._choose_basis
+    monkeypatch.setattr(scpc, "_choose_basis", lambda *given: calls.append(1) or original(*given))
+    geometry.clear()
+    fits = pf.feols("y + d ~ csw(x, c)", towns(60), vcov="scpc").to_list()
+    assert (len(fits), len(calls)) == (4, 1)
+
+
+def test_the_cache_is_bounded():
+    cache = Cache(limit=100_000)
+    for key in range(50):
+        cache.get(key, lambda: np.zeros(1000))
+    assert 0 < cache.size <= 100_000
+    assert cache.get(0, lambda: "computed again") == "computed again"
