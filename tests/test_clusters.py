@@ -6,10 +6,10 @@ import numpy as np
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import CASES, TABLE_5, Case, dense_model, everything, real, towns
 from scipy import stats
 
 import geovcov as gv
+from samples import CASES, TABLE_5, Case, dense_model, everything, real, towns
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import CASES, Case, great_circle, real, towns
 from scipy import sparse, stats
 
 import geovcov as gv
+from samples import CASES, Case, great_circle, real, towns
 
 
 def weights(distances, cutoff, kernel):
@@ -80,7 +80,7 @@ def test_space_and_time_are_the_dense_formula(lag, moving):
     ],
 )
 def test_statspai_reference(options, printed):
-    """statspai 1.40.2: conley(..., lag_cutoff=10), and with distance="planar" and uniform kernels."""
+    """From statspai 1.40.2, with lag_cutoff=10; for acreg, distance="planar" and no taper."""
     frame, place = real("china_shock.csv"), {"unit": "czone", "time": "yr", "lag": 10}
     fit = gv.fit(
         "d_sh_empl_mfg ~ d_tradeusch_pw + t2", frame, "conley", cutoff=200, **place, **options

@@ -4,9 +4,9 @@ import numpy as np
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import dense_model, great_circle, persistence, real, towns
 
 import geovcov as gv
+from samples import dense_model, great_circle, persistence, real, towns
 
 
 def test_moran_references():

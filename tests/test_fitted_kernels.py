@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-from samples import CASES, Case, chords, dense_model, dense_sigma, matern_matrix, persistence, towns
 from scipy import stats
 
 import geovcov as gv
+from samples import CASES, Case, chords, dense_model, dense_sigma, matern_matrix, persistence, towns
 
 
 @pytest.mark.parametrize(
@@ -53,8 +53,8 @@ def test_lme4_reference():
 def test_components_and_their_errors_match_the_dense_likelihood():
     frame = towns(40, 4).assign(district=lambda f: f["id"] % 8)
     rng = np.random.default_rng(1)
-    frame["y"] += rng.normal(size=8)[frame.district] + rng.normal(size=40)[frame["id"]]
-    frame["y"] += gv.noise(frame, 600, seed=1)[:, 0]
+    frame["y"] += 3 * rng.normal(size=8)[frame.district] + rng.normal(size=40)[frame["id"]]
+    frame["y"] += 2 * gv.noise(frame, 600, seed=1)[:, 0]
     found = gv.fit(
         "y ~ x", frame, "components", groups=["district", "id"], distance=True, range=600
     ).spatial

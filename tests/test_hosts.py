@@ -14,12 +14,12 @@ import statsmodels.formula.api as smf
 from linearmodels.iv import AbsorbingLS
 from linearmodels.panel import compare
 from pytest import approx
-from samples import METHODS, everything
 from statsmodels.discrete.truncated_model import HurdleCountModel
 from statsmodels.othermod.betareg import BetaModel
 
 import geovcov as gv
 from geovcov.hosts import design_of
+from samples import METHODS, everything
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning", "ignore::linearmodels.shared.exceptions.MissingValueWarning"
@@ -123,10 +123,9 @@ def attempt(host, method):
 @pytest.mark.parametrize("case", SHARED)
 def test_hosts_agree(case, method):
     expected, *others = (attempt(host, method) for host in SHARED[case])
-    refused = (
-        method == "neyman"
-        and case not in ("ols", "pooled")
-        or (method, case) == ("components", "two-way")
+    refused = (method == "neyman" and case not in ("ols", "pooled")) or (method, case) == (
+        "components",
+        "two-way",
     )
     assert (expected is None) == refused
     for found in others:

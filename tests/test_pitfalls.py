@@ -7,9 +7,9 @@ import polars
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import LOCATED, METHODS, SPATIAL, everything, towns
 
 import geovcov as gv
+from samples import LOCATED, METHODS, SPATIAL, everything, towns
 
 every = pytest.mark.parametrize("method", METHODS)
 spatial = pytest.mark.parametrize("method", SPATIAL)

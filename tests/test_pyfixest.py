@@ -10,9 +10,9 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import METHODS, SPATIAL, everything, towns
 
 import geovcov as gv
+from samples import METHODS, SPATIAL, everything, towns
 
 ESTIMATORS = {
     "feols": lambda **given: pf.feols("y ~ x + c", everything(), weights="w", **given),
@@ -157,7 +157,8 @@ for results in (
     lm.PanelOLS.from_formula("y ~ x + EntityEffects", panel).fit(cov_type="kernel"),
     lm.IV2SLS.from_formula("y ~ 1 + [d ~ z]", frame).fit(),
 ):
-    print(results.pvalues.tolist(), results.conf_int().to_numpy().tolist(), results.summary.extra_txt)
+    print(results.pvalues.tolist(), results.conf_int().to_numpy().tolist())
+    print(results.summary.extra_txt)
 if "geovcov" in sys.modules:
     assert pf.feols("y ~ x", frame, vcov="matern").spatial.method == "matern"
     assert lm.PooledOLS.from_formula("y ~ x", panel).fit(cov_type="scpc", data=panel).spatial

@@ -3,11 +3,11 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import dense_model, everything, persistence, towns
 
 import geovcov as gv
 from geovcov.hosts import design_of
 from geovcov.randomization.statistics import outcome_test, regressor_test
+from samples import dense_model, everything, persistence, towns
 
 
 @pytest.mark.parametrize(

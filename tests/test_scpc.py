@@ -3,11 +3,11 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import CASES, Case, great_circle, real, towns
 from scipy import integrate, optimize, stats
 
 import geovcov as gv
 from geovcov.estimators.worst_case import Family
+from samples import CASES, Case, great_circle, real, towns
 
 IV = "d_sh_empl_mfg ~ l_shind_manuf_cbp | d_tradeusch_pw ~ d_tradeotch_pw_lag"
 

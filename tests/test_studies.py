@@ -7,10 +7,10 @@ import pyfixest as pf
 import pytest
 from distributed import Client, LocalCluster
 from pytest import approx
-from samples import chords, dense_model, everything, towns
 from scipy import stats
 
 import geovcov as gv
+from samples import chords, dense_model, everything, towns
 
 
 def test_compare_runs_the_grid_and_keeps_what_cannot_run():

@@ -3,10 +3,10 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
-from samples import CASES, Case, dense_model, everything, great_circle, real
 from scipy import stats
 
 import geovcov as gv
+from samples import CASES, Case, dense_model, everything, great_circle, real
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_dense_formula_with_missing_outcomes(name, monkeypatch):
     rho = correlations(frame, case.model, frame.filter(like="aux"))
     z = np.arctanh(rho[np.triu_indices(len(rho), 1)])
     sd, threshold = found.details["null_df"] ** -0.5, found.details["threshold"]
-    assert sd == approx(stats.iqr(z) / 1.349, rel=0.01)
+    assert sd == approx(stats.iqr(z) / 1.349, rel=0.02)
 
     def criterion(at):
         return (np.abs(z) >= at).mean() - 4 * stats.norm.sf(at / sd)

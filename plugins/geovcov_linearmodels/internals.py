@@ -93,7 +93,7 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
     estimator = results._deferred_cov.__self__
     if kind == "FirstDifferenceOLS":
         rest["data"] = frame.reindex(results._index).rename_axis(frame.index.names)
-        periods = list(model.dependent.time)
+        periods = list(model.dependent.panel.major_axis)
 
         def earlier(values: pd.Series) -> Array:
             lagged = values.unstack(1).reindex(columns=periods).shift(axis=1)

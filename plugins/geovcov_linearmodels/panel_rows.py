@@ -28,9 +28,10 @@ def panel_frame(data: Any, known: pd.DataFrame, formula: bool = False) -> pd.Dat
         )
     found = labels.get_indexer(wanted)
     if found.min() < 0:
+        absent = listing(wanted[found < 0].unique(), 3)
         raise GeovcovError(
-            "data= does not match the fit: it has no row for "
-            f"{listing(wanted[found < 0].unique(), 3)}. Pass the frame that the model was estimated on."
+            f"data= does not match the fit: it has no row for {absent}. Pass the frame that the "
+            "model was estimated on."
         )
     frame = frame.iloc[found].set_axis(index)
     if others := differing(known, frame, formula):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -27,8 +28,13 @@ def in_threads(work: Callable[[int, int], T], count: int, piece: int) -> list[T]
         return list(pool.map(work, starts, stops))
 
 
-def single_blas() -> Any:
-    """A context for many small products: numpy's and scipy's idle threads starve each other."""
+def single_blas(dense_size: int = 0) -> Any:
+    """A context for many small products: numpy's and scipy's idle threads starve each other.
+
+    It changes nothing if the work is in factoring a dense matrix of a large size.
+    """
+    if dense_size > 2_500:
+        return nullcontext()
     return _controller().limit(limits=1, user_api="blas")
 
 

@@ -24,7 +24,7 @@ def demonstrate(seed: int) -> None:
         usual = {"usual_se": fit.se()["x"], "usual_p": fit.pvalue()["x"]}
         found.append({"slope": direct["estimate"], "se": direct["se"], "p": direct["p"], **usual})
     table = pd.DataFrame(found)
-    fooled = table[table["usual_p"] < 0.05].sort_values("usual_p")
+    fooled = table[table["usual_p"] < 0.05].sort_values("p")
     if len(fooled):
         one = fooled.iloc[len(fooled) // 2]
         print("\nA typical pair that fools the usual standard error:\n")

@@ -70,7 +70,7 @@ def matern(
     site_variance = layout.shares_sites and (not paper or groupings.of_sites is not None)
     request = replace(request, site_variance=site_variance, permanent=robust)
     recipe = _Recipe(layout, request, paper, likelihood == "reml", robust)
-    with single_blas():
+    with single_blas(layout.exact * len(layout.sites)):
         parts = [recipe.estimate(index) for index in design.indices]
         main = parts[0]
         details, exhibit = self_check(design, where, main.model.covariance, main.residuals)

@@ -42,7 +42,7 @@ def matern_hac(
     fixed = {"range": range, "structure": structure, "autocorrelation": autocorrelation}
     request = read_request(layout, smoothness=smoothness or 0.5, **fixed)
     loglik = np.nan
-    with single_blas():
+    with single_blas(layout.exact * len(layout.sites)):
         if layout.panel is None:
             model = fit_errors(design, layout, request, reml=False)
             covariance, loglik = model.covariance, model.fitted.loglik if model.fitted else loglik

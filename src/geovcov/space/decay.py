@@ -18,6 +18,8 @@ from geovcov.threads import in_threads
 
 _BINS, _BIN_WIDTH = 8_192, 0.003
 _BLOCK = 64
+_FADED = 16.0
+"""The c·d beyond which a correlation, 1e-7, no longer counts."""
 _SEPARATION = 0.3
 """Two cells count as one pair if their radii add up to less than this share of their distance."""
 _CELLS = 2_048
@@ -77,7 +79,7 @@ class ExactPairs:
 
 
 class TreePairs:
-    """Far cells interact as wholes, at their centres, with a correction for their spread."""
+    """Far cells interact as wholes, at their centres."""
 
     def __init__(self, sites: Sites) -> None:
         self._arc = sites.arc
@@ -92,12 +94,9 @@ class TreePairs:
         self._radii = np.sqrt(np.einsum("ijj->i", self._spreads).clip(0))
 
     def histogram(self) -> tuple[Array, Array]:
-        parts = (
-            (middle + sign * spread, self._sizes[one] * self._sizes[other] / 2)
-            for one, other, middle, spread in self._pairs
-            for sign in (-1, 1)
-        )
-        return _histogram(parts, 2 * max(pairs[2].max() for pairs in self._pairs))
+        """Each pair of cells counts half at its mean distance plus one sd, and half at minus."""
+        longest = 2 * max(distances.max() for _, _, distances in self._pairs)
+        return _histogram((part for pairs in self._pairs for part in self._spread(*pairs)), longest)
 
     def components(self, rate: float, count: int) -> Array:
         """Nyström's method: the eigenvectors on fine cells, extended to every point."""
@@ -125,18 +124,14 @@ class TreePairs:
         flat = totals.reshape(len(totals), -1)
 
         def half(number: int, _: int) -> Array:
-            one, other, middle, spread = self._pairs[number]
+            one, other, distances = self._pairs[number]
             firsts, starts = np.unique(one, return_index=True)
-            own, shape = totals[firsts].transpose(1, 2, 0), (len(firsts), len(totals))
+            pattern, shape = (other, np.append(starts, len(one))), (len(firsts), len(totals))
+            own = totals[firsts].transpose(1, 2, 0)
             found = np.zeros((len(rates), *own.shape[:2], own.shape[1]))
-            for form, rate in zip(found, rates, strict=True):
-                if rate * (middle - spread).min() < 20:
-                    weights = (decay(middle - spread, rate) + decay(middle + spread, rate)) / 2
-                    sums = (
-                        sparse.csr_array((weights, other, np.append(starts, len(one))), shape)
-                        @ flat
-                    )
-                    form[:] = own @ sums.reshape(len(firsts), *totals.shape[1:]).transpose(1, 0, 2)
+            for form, rate in zip(found, rates[rates * distances.min() < _FADED], strict=False):
+                sums = sparse.csr_array((decay(distances, rate), *pattern), shape) @ flat
+                form[:] = own @ sums.reshape(len(firsts), *totals.shape[1:]).transpose(1, 0, 2)
             return found
 
         total = sum(in_threads(half, len(self._pairs), 1))
@@ -153,13 +148,14 @@ class TreePairs:
         return np.concatenate([self._tree.reduce(np.add, ordered), ordered[ends]])
 
     @cached_property
-    def _pairs(self) -> list[tuple[Codes, Codes, Array, Array]]:
+    def _pairs(self) -> list[tuple[Codes, Codes, Array]]:
         """Batches of node pairs that cover each pair of points once, with their distances."""
         first = min(_CELLS, self._tree.leaves)
         parents = np.arange(first, 2 * self._tree.leaves, dtype=np.int32)
         parents = parents[self._sizes[parents] > 1]
         one, other = (first + np.array(np.triu_indices(first, 1))).astype(np.int32)
-        pending, found = [(2 * parents, 2 * parents + 1), (one, other)], []
+        pending = [(2 * parents, 2 * parents + 1), (one, other)]
+        found: dict[int, list[tuple[Array, ...]]] = {}
         while pending:
             one, other = pending.pop()
             if len(one) > 2**18:
@@ -168,9 +164,13 @@ class TreePairs:
             gaps = self._centres[one] - self._centres[other]
             lengths = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
             apart = self._radii[one] + self._radii[other] <= _SEPARATION * lengths
-            done = np.flatnonzero(apart)[np.argsort(one[apart], kind="stable")]
-            if len(done):
-                found.append(self._measured(one[done], other[done], gaps[done], lengths[done]))
+            # Pairs are kept in bands of distance, so that fast decays can skip the far ones.
+            bands = np.where(apart, np.frexp(lengths / self._radii[1])[1].clip(-12), 99)
+            for band in np.unique(bands[apart]):
+                done = np.flatnonzero(bands == band)
+                found.setdefault(band, []).append(
+                    (one[done], other[done], self._arc(lengths[done]))
+                )
             one, other = one[~apart], other[~apart]
             wider = self._radii[one] >= self._radii[other]
             split, kept = np.where(wider, one, other), np.where(wider, other, one)
@@ -178,19 +178,25 @@ class TreePairs:
                 pending.append(
                     (np.repeat(kept, 2), np.column_stack([2 * split, 2 * split + 1]).ravel())
                 )
-        return found
+        return [batch for band in sorted(found) for batch in _batched(found.pop(band))]
 
-    def _measured(
-        self, one: Codes, other: Codes, gaps: Array, lengths: Array
-    ) -> tuple[Codes, Codes, Array, Array]:
-        """The mean and the standard deviation of the distances between two cells' points."""
-        lengths = np.maximum(lengths, 1e-150)
-        spreads = self._spreads[one] + self._spreads[other]
-        along = (
-            np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", spreads, gaps), gaps).clip(0) / lengths**2
-        )
+    def _spread(self, one: Codes, other: Codes, distances: Array) -> list[tuple[Array, Array]]:
+        gaps = self._centres[one] - self._centres[other]
+        squares = np.einsum("ij,ij->i", gaps, gaps).clip(1e-200)
+        pulls = np.einsum("ijk,ik->ij", self._spreads[one] + self._spreads[other], gaps)
+        along = np.einsum("ij,ij->i", pulls, gaps).clip(0) / squares
         across = self._radii[one] ** 2 + self._radii[other] ** 2 - along
-        return one, other, self._arc(lengths + across / (2 * lengths)), np.sqrt(along)
+        middle, weights = (
+            distances + across / (2 * np.sqrt(squares)),
+            self._sizes[one] * self._sizes[other],
+        )
+        return [(middle + sign * np.sqrt(along), weights / 2) for sign in (-1, 1)]
+
+
+def _batched(parts: list[tuple[Array, ...]]) -> list[tuple[Codes, Codes, Array]]:
+    one, other, distances = map(np.concatenate, zip(*parts, strict=True))
+    pieces = np.array_split(np.argsort(one, kind="stable"), -(-len(one) // 2**18))
+    return [(one[piece], other[piece], distances[piece]) for piece in pieces]
 
 
 def _histogram(parts: Iterator[tuple[Array, Array]], longest: float) -> tuple[Array, Array]:

@@ -65,8 +65,8 @@ def _simulated_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
 def with_variances(vcov: Array, factors: Array) -> Array:
     """The positive definite matrix nearest to `vcov`, in relative entropy, with a scaled diagonal.
 
-    Scaling rows and columns would also do, but it inflates, many times over, the small variance of
-    a contrast between nearly collinear terms. This changes only the diagonal of the inverse.
+    Scaling rows and columns would also do, but it distorts the small variance of a contrast among
+    nearly collinear terms. Beyond the mean factor, this changes only the diagonal of the inverse.
     """
     if not (positive := np.diag(vcov) > 0).all():
         block, found = np.ix_(positive, positive), np.zeros_like(vcov)
@@ -74,7 +74,7 @@ def with_variances(vcov: Array, factors: Array) -> Array:
         return found
     spread = np.sqrt(np.diag(vcov) * factors)
     matrix = vcov / np.outer(spread, spread)
-    matrix /= np.diag(matrix).max()
+    matrix *= np.exp(np.log(factors).mean())
     for _ in range(200):
         gap = np.diag(matrix) - 1
         if np.abs(gap).max() < 1e-12:
