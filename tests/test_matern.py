@@ -10,7 +10,6 @@ from scipy import linalg, stats
 import geovcov as gv
 from geovcov.covariance import kernel
 from geovcov.covariance.spectra import reusing_spectra
-from geovcov.estimators.direct.correction import with_variances
 from samples import (
     CASES,
     TABLE_5,
@@ -171,15 +170,11 @@ def test_a_variance_that_follows_a_regressor_is_found():
     assert plain.table["se"]["x"] < 0.8 * fit.se()["x"]
 
 
-def test_scaling_variances_spares_a_precise_contrast():
-    x = np.linspace(10, 11, 50)[:, None] ** np.arange(4)
-    vcov, factors = np.linalg.inv(x.T @ x), np.array([1.02, 1.01, 0.99, 0.98])
-    scaled = with_variances(vcov, factors)
-    assert np.diag(scaled) == approx(np.diag(vcov) * factors)
-    by_rows = vcov * np.sqrt(np.outer(factors, factors))
-    ours, theirs = (x[25] @ matrix @ x[25] / (x[25] @ vcov @ x[25]) for matrix in (scaled, by_rows))
-    assert np.linalg.eigvalsh(scaled / np.sqrt(np.outer(*[np.diag(scaled)] * 2))).min() > 0
-    assert abs(ours - 1) < 0.1 < abs(theirs - 1)
+def test_a_joint_test_hardly_depends_on_centring():
+    frame = towns(150).assign(centred=lambda f: f.lon - f.lon.mean())
+    fits = (gv.fit(f"y ~ x + {v} + I({v}**2)", frame, smoothness=0.5) for v in ("lon", "centred"))
+    raw, centred = (fit.spatial.wald(np.eye(4)[2:]).statistic for fit in fits)
+    assert raw == approx(centred, rel=0.2)
 
 
 def test_a_coefficient_on_few_rows_gets_few_degrees_of_freedom():

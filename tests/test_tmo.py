@@ -62,7 +62,7 @@ def correlations(frame, model, outcomes, unit="id"):
 def test_dense_formula_with_missing_outcomes(name, monkeypatch):
     monkeypatch.setattr("geovcov.estimators.outcomes.correlations._ROWS", 16)
     monkeypatch.setattr("geovcov.estimators.outcomes.correlations._COLUMNS", 24)
-    frame = Case(name).frame
+    frame = everything(80, 3 if name == "panel" else 1).drop(index=7).reset_index(drop=True)
     frame.loc[[2, 11], ["aux1", "aux2"]] = frame.loc[[5], "aux3"] = np.nan
     case = Case(name, frame)
     found = case.infer("tmo", outcomes="aux*", repair=False)

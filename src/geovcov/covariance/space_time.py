@@ -21,7 +21,7 @@ from geovcov.covariance.parameters import Parameters
 from geovcov.errors import GeovcovError
 from geovcov.space.ordering import coarse_to_fine, compact_blocks, earlier_neighbours
 
-_COARSE_UNITS, _BLOCK_UNITS, _NEAR_UNITS = 128, 48, 40
+_COARSE_UNITS, _BLOCK_UNITS, _NEAR_UNITS = 128, 48, 60
 _AUTO_EXACT_FLOPS = 2e9
 _MOST_NUMBERS = 2.5e8
 

@@ -12,23 +12,29 @@ _FAST = {"contract", "arcp", "nsz"}
 
 @compiled(fastmath=_FAST)
 def _fill_covariances(
-    matrix: Array, places: Array, scale: float, spatial: float, table: Array, position: Array
+    matrix: Array, places: Array, scale: float, spatial: float, table: Array
 ) -> None:
-    last = len(table) - 1
+    """One simple loop after another, each of which the compiler can vectorize."""
+    last = float(len(table) - 1)
     for i in range(len(matrix)):
-        for j in range(i):
-            for lane in range(LANES):
-                position[lane] = 0.0
-            for axis in range(places.shape[1]):
+        row = matrix[i].reshape(-1)[: i * LANES]
+        row[:] = 0.0
+        for axis in range(0, places.shape[1], 3):
+            for j in range(i):
                 for lane in range(LANES):
-                    position[lane] += (places[i, axis, lane] - places[j, axis, lane]) ** 2
-            for lane in range(LANES):
-                position[lane] = min(np.sqrt(np.sqrt(position[lane])) * scale, last)
-            for lane in range(LANES):
-                cell = np.uint32(position[lane])
-                t = position[lane] - cell
-                value = (table[cell, 0] * t + table[cell, 1]) * t + table[cell, 2]
-                matrix[i, j, lane] = spatial * (value * t + table[cell, 3])
+                    matrix[i, j, lane] += (
+                        (places[i, axis, lane] - places[j, axis, lane]) ** 2
+                        + (places[i, axis + 1, lane] - places[j, axis + 1, lane]) ** 2
+                        + (places[i, axis + 2, lane] - places[j, axis + 2, lane]) ** 2
+                    )
+        for k in range(len(row)):
+            position = np.sqrt(np.sqrt(row[k])) * scale
+            row[k] = position if position < last else last
+        for k in range(len(row)):
+            cell = np.uint32(row[k])
+            t = row[k] - cell
+            value = (table[cell, 0] * t + table[cell, 1]) * t + table[cell, 2]
+            row[k] = spatial * (value * t + table[cell, 3])
 
 
 @compiled(fastmath=_FAST)
@@ -81,8 +87,11 @@ def fill_whitener(
 ) -> None:
     """Each site's innovation, as weights on its row of `pattern`: its neighbours, then itself."""
     size, dimensions = pattern.shape[1], points.shape[1]
-    matrix, places = np.empty((size, size, LANES)), np.empty((size, dimensions, LANES))
-    row, position = np.empty((size, LANES)), np.empty(LANES)
+    matrix, places = (
+        np.empty((size, size, LANES)),
+        np.zeros((size, (dimensions + 2) // 3 * 3, LANES)),
+    )
+    row = np.empty((size, LANES))
     for first in range(start, stop, LANES):
         for lane in range(LANES):
             site = min(first + lane, stop - 1)
@@ -93,7 +102,7 @@ def fill_whitener(
                 away = 1e100 * (i + 1) if other == site and i < size - 1 else 0.0
                 for axis in range(dimensions):
                     places[i, axis, lane] = points[other, axis] + away
-        _fill_covariances(matrix, places, scale, spatial, table, position)
+        _fill_covariances(matrix, places, scale, spatial, table)
         _last_row_of_inverse_factor(matrix, row)
         for lane in range(min(LANES, stop - first)):
             for i in range(size):

@@ -19,7 +19,7 @@ from geovcov.covariance.matrix import Covariance
 from geovcov.covariance.search import Request
 from geovcov.design import Design
 from geovcov.errors import GeovcovError, listing, warn
-from geovcov.estimators.direct.correction import correct, with_variances
+from geovcov.estimators.direct.correction import correct
 from geovcov.estimators.direct.error_model import ErrorModel, check_sites_vary, fit_errors
 from geovcov.estimators.direct.groupings import Groupings, read_groups
 from geovcov.estimators.direct.request import read_request
@@ -140,7 +140,7 @@ class _Recipe:
             notes.append(_judge_bound(design, model))
         if self.robust:
             correction = correct(design, model, covariances)
-            vcov = with_variances(vcov, correction.factors)
+            vcov = vcov * np.sqrt(np.outer(correction.factors, correction.factors))
             log_variance = np.maximum(log_variance, correction.log_variance)
             details["variance_depends_on"] = ", ".join(model.drivers) or "nothing found"
             if correction.draws:

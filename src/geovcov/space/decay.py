@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial.distance import cdist
 
@@ -36,11 +37,11 @@ class ExactPairs:
     """The points are `sites.points[sites.of_row]`, so several may coincide."""
 
     def __init__(self, sites: Sites) -> None:
-        self._count = len(sites.of_row)
+        # Compact blocks let a fast decay skip the points that are far from a whole block.
+        self._order = Tree.over(sites.points[sites.of_row], _BLOCK // 4).order
+        site, self._count = sites.of_row[self._order], len(self._order)
         self._blocks = in_threads(
-            lambda start, stop: sites.distances(sites.of_row[start:stop], sites.of_row[start:]),
-            self._count,
-            _BLOCK,
+            lambda start, stop: sites.distances(site[start:stop], site[start:]), len(site), _BLOCK
         )
 
     def histogram(self) -> tuple[Array, Array]:
@@ -55,22 +56,27 @@ class ExactPairs:
 
     def components(self, rate: float, count: int) -> Array:
         """The leading unit eigenvectors, after demeaning rows and columns."""
-        upper = np.empty((self._count, self._count))
+        upper = np.zeros((self._count, self._count))
         for number, block in enumerate(self._blocks):
             start = number * _BLOCK
             upper[start : start + _BLOCK, start:] = decay(block, rate)
-            upper[start:, start : start + _BLOCK] = upper[start : start + _BLOCK, start:].T
-        return _leading(upper, np.ones(self._count), count)
+        return _leading(upper, np.ones(self._count), count)[np.argsort(self._order)]
 
     def forms(self, rates: Array, columns: Array) -> Array:
         """W' exp(−c·d) W for each rate c, and each W in columns[point, W, :]."""
+        columns = columns[self._order]
         flat = columns.reshape(self._count, -1)
 
         def half(start: int, stop: int) -> Array:
             others = flat[start:].copy()
             others[: stop - start] /= 2
             block = self._blocks[start // _BLOCK]
-            sums = np.array([decay(block, rate) @ others for rate in rates])
+            nearest, sums = block.min(axis=0), np.empty((len(rates), len(block), flat.shape[1]))
+            for place, rate in enumerate(rates):
+                near = rate * nearest < _FADED
+                if near.mean() < 0.7:
+                    block, others, nearest = block.compress(near, 1), others[near], nearest[near]
+                sums[place] = decay(block, rate) @ others
             own = columns[start:stop].transpose(1, 2, 0)
             return own @ sums.reshape(len(rates), -1, *columns.shape[1:]).transpose(0, 2, 1, 3)
 
@@ -212,18 +218,21 @@ def _histogram(parts: Iterator[tuple[Array, Array]], longest: float) -> tuple[Ar
 
 
 def _leading(matrix: Array, sizes: Array, count: int) -> Array:
-    """Eigenvectors of a kernel between cells of these sizes, demeaned over their points."""
+    """Eigenvectors of a kernel between cells of these sizes, demeaned over their points.
+
+    Only the upper triangle of `matrix` is read.
+    """
     root = np.sqrt(sizes)
     constant = root / np.linalg.norm(root)
 
-    def product(vectors: Array) -> Array:
-        vectors = vectors.reshape(len(root), -1)
-        vectors = vectors - np.outer(constant, constant @ vectors)
-        vectors = root[:, None] * (matrix @ (root[:, None] * vectors))
-        return vectors - np.outer(constant, constant @ vectors)
+    def product(vector: Array) -> Array:
+        vector = root * (vector - constant * (constant @ vector))
+        vector = root * blas.dsymv(1.0, matrix.T, vector, lower=1)
+        return vector - constant * (constant @ vector)
 
     if len(root) <= max(300, 4 * count):
-        return np.linalg.eigh(product(np.eye(len(root))))[1][:, : -count - 1 : -1]
+        dense = np.array([product(unit) for unit in np.eye(len(root))])
+        return np.linalg.eigh(dense)[1][:, : -count - 1 : -1]
     start = np.random.default_rng(0).normal(size=len(root))
     operator = LinearOperator(matrix.shape, product, dtype=float)
     return eigsh(operator, count, which="LA", v0=start, tol=1e-10)[1][:, ::-1]

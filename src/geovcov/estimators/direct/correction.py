@@ -60,28 +60,3 @@ def _simulated_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
         residuals = design.residualize(model.draw(rng, min(batch, draws - done), ranks))
         total += np.einsum("ij,ij->i", residuals, residuals)
     return total / draws, draws
-
-
-def with_variances(vcov: Array, factors: Array) -> Array:
-    """The positive definite matrix nearest to `vcov`, in relative entropy, with a scaled diagonal.
-
-    Scaling rows and columns would also do, but it distorts the small variance of a contrast among
-    nearly collinear terms. Beyond the mean factor, this changes only the diagonal of the inverse.
-    """
-    if not (positive := np.diag(vcov) > 0).all():
-        block, found = np.ix_(positive, positive), np.zeros_like(vcov)
-        found[block] = with_variances(vcov[block], factors[positive])
-        return found
-    spread = np.sqrt(np.diag(vcov) * factors)
-    matrix = vcov / np.outer(spread, spread)
-    matrix *= np.exp(np.log(factors).mean())
-    for _ in range(200):
-        gap = np.diag(matrix) - 1
-        if np.abs(gap).max() < 1e-12:
-            break
-        step = np.linalg.lstsq(matrix**2, gap, rcond=1e-12)[0]
-        damping = 1 + np.sqrt(max(step @ gap, 0.0))  # keeps a self-concordant problem feasible
-        matrix = np.linalg.solve(np.eye(len(gap)) + matrix * (step / damping), matrix)
-        matrix = (matrix + matrix.T) / 2
-    spread /= np.sqrt(np.diag(matrix))
-    return matrix * np.outer(spread, spread)
