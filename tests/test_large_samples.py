@@ -1,5 +1,8 @@
 """The approximations against the exact answers, and the limits."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pyfixest as pf
@@ -95,14 +98,49 @@ def test_neighbours_are_the_nearest_earlier_points():
         assert [j for j in near[site] if j >= 0] == list(order[np.argsort(gaps)[:6]])
 
 
-@pytest.mark.parametrize("method", ["matern", "scpc"])
-def test_exact_on_too_many_sites_is_refused(method):
-    values = np.random.default_rng(0).uniform(0, 50, (200_000, 4))
-    fit = pf.feols("y ~ x", pd.DataFrame(values, columns=["y", "x", "lat", "lon"]))
-    with pytest.raises(gv.GeovcovError, match=r"GiB.*Use approx="):
-        gv.infer(fit, method, approx="exact")
-    with pytest.raises(gv.GeovcovError, match="150,000"):
-        gv.infer(fit, "tmo", outcomes=["lat"])
+BEYOND_THE_LIMITS = """
+import resource, sys, numpy as np, pandas as pd, geovcov as gv
+values = np.random.default_rng(0).uniform(0, 50, (200_000, 4))
+frame = pd.DataFrame(values, columns=["y", "x", "lat", "lon"])
+design = gv.Design.from_arrays(frame.y, frame[["x"]], frame.assign(id=frame.index))
+with open(sys.argv[1], "wb") as file:
+    file.truncate(3 * 2**30)
+resource.setrlimit(resource.RLIMIT_DATA, (2 * 2**30,) * 2)
+for call in (
+    lambda: gv.infer(design, "matern", approx="exact"),
+    lambda: gv.infer(design, "scpc", approx="exact"),
+    lambda: gv.infer(design, "matern", unit="id", time="x"),
+    lambda: gv.infer(design, "tmo", outcomes=["lat"]),
+    lambda: gv.randomize(design, "x", draws=10**9),
+    lambda: gv.noise(frame, 100, draws=10**5),
+    lambda: gv.mantel(frame, "y"),
+    lambda: gv.covariogram(frame, "y"),
+    lambda: gv.read(sys.argv[1]),
+):
+    try:
+        call()
+    except gv.GeovcovError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory with setrlimit")
+def test_requests_beyond_the_limits_are_refused_within_a_cap_on_memory(tmp_path):
+    command = [sys.executable, "-c", BEYOND_THE_LIMITS, tmp_path / "huge.csv"]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, timeout=120)
+    limits = [
+        "'vecchia'",
+        "'tree'",
+        "2,000 periods",
+        "150,000",
+        "10,000,000",
+        "batches",
+        "10,000 rows",
+        "100,000 sites",
+        "2,048 MiB",
+    ]
+    for limit, message in zip(limits, done.stdout.splitlines(), strict=True):
+        assert limit in message
 
 
 def test_models_share_their_geometry(monkeypatch):

@@ -17,7 +17,8 @@ from geovcov.space.sites import Sites
 from geovcov.threads import thread_count
 
 AUTO_EXACT_SITES = 1_200
-MOST_EXACT_SITES = 15_000
+MOST_EXACT_SITES, MOST_SITES = 15_000, 5_000_000
+MOST_PERIODS, MOST_CELLS = 2_000, 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,18 @@ class Layout:
 
     def __post_init__(self) -> None:
         choice("approx", self.approx, ("auto", "exact", "vecchia"))
+        if len(self.sites) > MOST_SITES:
+            raise GeovcovError(
+                f"A fitted covariance takes {MOST_SITES:,} sites, and there are {len(self.sites):,}. "
+                "Round the coordinates, which merges near sites at almost no loss, or use conley."
+            )
+        if self.panel is not None:
+            units, periods = len(self.panel.unit_labels), len(self.panel.periods)
+            if periods > MOST_PERIODS or units * periods > MOST_CELLS:
+                raise GeovcovError(
+                    f"A panel may have {MOST_PERIODS:,} periods and {MOST_CELLS:,} cells, and this "
+                    f"has {units:,} units × {periods:,} periods. Use coarser periods, or conley."
+                )
         if self.approx == "exact" and len(self.sites) > MOST_EXACT_SITES:
             raise GeovcovError(
                 f"approx='exact' on {len(self.sites):,} sites needs about "

@@ -36,6 +36,7 @@ class Covariogram:
         return f"Covariance of {self.variable} by distance, ±{self.bandwidth:.4g}\n{self.table}"
 
     def plot(self) -> Figure:
+        """A band with under a hundredth of the fullest one's pairs is left out as noise."""
         from geovcov.output.figures import BLUE, GREY, ORANGE, panels, plain
 
         figure, (axis,) = panels(size=(6.4, 4))
@@ -46,7 +47,9 @@ class Covariogram:
             ("across", "Across groups", ORANGE),
         ):
             if column in self.table:
-                axis.plot("distance", column, ".-", data=self.table, color=colour, label=label)
+                pairs = self.table["pairs" if column == "covariance" else f"{column}_pairs"]
+                shown = self.table[column].where(pairs >= pairs.max() / 100)
+                axis.plot(self.table["distance"], shown, ".-", color=colour, label=label)
         axis.set(xlabel="Distance" + " (km)" * self._in_km)
         axis.set(ylabel=plain(f"Covariance of {self.variable}", 44))
         axis.legend(frameon=False)

@@ -37,10 +37,6 @@ def moran(fit: Any, data: Any = None, *, neighbours: int = 5, **location: Any) -
 
     Rows at one site are averaged. For a panel the periods' statistics are averaged, which is
     conservative whatever the serial correlation.
-
-    References
-    ----------
-    Cliff and Ord, *Spatial Processes: Models and Applications*.
     """
     design = design_of(fit, data)
     where = Where.only(design, location, fit, "moran")

@@ -26,6 +26,7 @@ _READERS: dict[str, Any] = {
     ".xlsx": read_workbook,
     ".parquet": _read_parquet,
 }
+_MOST_MIB: dict[Any, int] = {read_delimited: 2_048, read_workbook: 256}
 
 
 def read(path: Any, **options: Any) -> pd.DataFrame:
@@ -51,6 +52,11 @@ def read(path: Any, **options: Any) -> pd.DataFrame:
         raise GeovcovError(f"There is no file {file}.{near}")
     if reader is None:
         raise GeovcovError(f"geovcov cannot read {file.name}. Save it as {listing(_READERS)}.")
+    if file.stat().st_size > (most := _MOST_MIB.get(reader, 16_384)) * 2**20:
+        raise GeovcovError(
+            f"{file.name} is larger than the {most:,} MiB that geovcov reads in this format. Save "
+            "only the columns that you need, as .parquet or .dta."
+        )
     known = list(inspect.signature(reader).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise GeovcovError(

@@ -23,7 +23,7 @@ def _pattern(decimal: str) -> str:
 
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
-_DECORATED = r"[-+−(<>]?\s*[$€£¥]?\s*[-+−]?[\d.,' ]*\d\s*[%$€£¥°*)]*\s*[NSEW]?"
+_DECORATED = r"[-+−(<>]?\s*[$€£¥]?\s*[-+−]?[\d.,' ０-９．]*[\d０-９]\s*[-%$€£¥°*)]*\s*[NSEW]?"
 
 
 def looks_numeric(cell: str) -> bool:

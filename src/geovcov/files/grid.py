@@ -1,5 +1,6 @@
 """Finding the table among a file's lines: below any title, and above any footnote."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -35,6 +36,8 @@ def cells_below_header(lines: Iterable[Line], header: int | None) -> pd.DataFram
     if not parts:
         raise GeovcovError("it has column names, but no rows of data.")
     table = pd.concat(parts).apply(lambda column: column.str.strip())
+    if re.fullmatch(r"(?i)(grand )?(totals?|sum|average|mean):?", table.iloc[-1, 0]):
+        warn(f"Line {table.index[-1]:,} looks like a total. It was read as data: delete it if so.")
     kept = [j for j, name in enumerate(names) if name or (table[j] != "").any()]
     return table[kept].set_axis([names[j] or f"Unnamed: {j}" for j in kept], axis=1)
 

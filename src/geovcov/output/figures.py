@@ -92,7 +92,7 @@ def draw_intervals(axis: Any, table: pd.DataFrame) -> None:
 
 
 def interval_figure(table: pd.DataFrame, title: str) -> Figure:
-    figure, (axis,) = panels(size=(7, 1.4 + 0.27 * len(table)))
+    figure, (axis,) = panels(size=(8, 1.4 + 0.27 * len(table)))
     draw_intervals(axis, table)
     figure.suptitle(plain(title, 80), fontsize="medium")
     return figure

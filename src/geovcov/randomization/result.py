@@ -129,9 +129,11 @@ class Randomization:
             null = side.null[np.isfinite(side.null)]
             axis.hist(null, 60, np.quantile(null, [0.0005, 0.9995]), color=BLUE, alpha=0.6)
             axis.axvline(side.observed, color=ORANGE, label=f"Observed: {side.observed:.2f}")
+            if side.test.terms == 1:  # the test is two-sided, and the null need not be centred
+                axis.axvline(-side.observed, color=ORANGE, linestyle=":", label="As extreme")
             axis.set(xlabel=f"{side.test.kind} statistic", ylabel="Draws")
             axis.set_title(plain(f"{side.title}: p = {side.p:.3g}", 54), fontsize="medium")
-            axis.margins(y=0.2)
+            axis.margins(y=0.3)
             axis.legend(frameon=True, framealpha=1, edgecolor="none", loc="upper center")
         return figure
 

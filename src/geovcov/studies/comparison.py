@@ -41,7 +41,7 @@ class Comparison(Study):
         # Cutoffs and the fits' own vcov differ between fits, so those rows match by position.
         place = table.groupby(["model", "method"]).cumcount()
         alike = table.groupby(["method", place])["setting"].transform("nunique") == 1
-        others = (table["method"] + " " + (place + 1).astype(str)).replace("own 1", "own")
+        others = (table["method"] + " " + (place + 1).astype(str)).replace("own 1", "own vcov")
         named = table.assign(name=row_names(table).where(alike, others))
         grid = named.pivot_table("pseudo_t", "name", "model", sort=False, dropna=False)
         return heat_map(grid, "Pseudo-t: above 1.96 is significant at 5%")

@@ -45,4 +45,5 @@ class Study:
 
 
 def row_names(table: pd.DataFrame) -> pd.Series:
-    return (table["method"] + " " + table["setting"]).str.strip()
+    settings = table["setting"].where(table["method"] != "own", "vcov")
+    return (table["method"] + " " + settings).str.strip()

@@ -77,11 +77,12 @@ def check_sites_vary(design: Design, layout: Layout, method: str) -> None:
     if np.linalg.norm(design.residualize(probe)) < 1e-5 * np.linalg.norm(probe):
         raise GeovcovError(
             f"The fixed effects absorb the sites themselves, which leaves {method} no spatial "
-            "structure to see. Declare the panel with unit= and time=, or use conley or scpc."
+            "structure to see. Use matern with unit= and time=, or conley or scpc."
         )
     for name, codes in design.effects.items() if design.nobs >= 1.5 * len(sites) else ():
         if len(np.unique(codes * len(sites) + sites.of_row)) == design.nobs:
             warn(
                 f"The rows look like a panel: each site has one row per {name}. They were pooled, "
-                "which misses shocks that neighbours share in one period. Give unit= and time=."
+                "which misses shocks that neighbours share in one period. Use matern with unit= "
+                "and time=."
             )

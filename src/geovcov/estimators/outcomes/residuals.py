@@ -17,6 +17,7 @@ from geovcov.options import names, number
 from geovcov.space.panel import Panel
 
 FEWEST_OUTCOMES = 5
+_MOST_NUMBERS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,14 @@ def unit_residuals(
         values = design.rows.numbers(name, "outcomes", allow_missing=True)
         return values if design.transform is None else design.transform(name)
 
-    raw = pd.DataFrame({name: read(name) for name in _matching(design, outcomes)})
+    columns = _matching(design, outcomes)
+    cells = design.nobs if panel is None else len(panel.unit_labels) * len(panel.periods)
+    if cells * len(columns) > _MOST_NUMBERS:
+        raise GeovcovError(
+            f"tmo takes {_MOST_NUMBERS:,} units × periods × outcomes, and there are "
+            f"{cells * len(columns):,}. Use fewer outcomes, or coarser periods."
+        )
+    raw = pd.DataFrame({name: read(name) for name in columns})
     gaps = raw.isna().mean()
     too_many = f"missing in more than {max_missing:.0%} of the rows. max_missing= sets that limit."
     raw = drop(raw, (gaps > max_missing) | (gaps == 1), too_many)

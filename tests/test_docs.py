@@ -1,0 +1,79 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyfixest as pf
+import pytest
+from samples import everything
+
+import geovcov as gv
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {
+        "pf": pf,
+        "gv": gv,
+        "np": np,
+        "pd": pd,
+        "df": everything(120),
+        "panel": everything(40, 5),
+    }
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("module", ["design", "covariance.simulation"])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(import_module(f"geovcov.{module}"))
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_interface_page_lists_every_public_name():
+    listed = re.findall(r"`gv\.(\w+)", (ROOT / "docs/interface.md").read_text("utf-8"))
+    assert {*listed, "Inference"} == set(gv.__all__)
+    assert all(getattr(gv, name) for name in gv.__all__)
+
+
+def test_the_example_plugin_adds_a_host(tmp_path):
+    page, record = ROOT / "docs/hosts.md", tmp_path / "my_plugin-1.dist-info"
+    (tmp_path / "my_plugin.py").write_text(blocks(page, "py")[0])
+    record.mkdir()
+    (record / "METADATA").write_text("Name: my-plugin\nVersion: 1\n")
+    entry = blocks(page, "toml")[0].replace("project.entry-points.", "").replace('"', "")
+    (record / "entry_points.txt").write_text(entry)
+    script = (
+        "import geovcov as gv, pandas as pd; frame = pd.read_csv('towns.csv');"
+        "fit = type('MyFit', (), {'y': frame.y, 'x': frame[['x']]})();"
+        "print(gv.infer(fit, 'scpc', frame).table.se.item())"
+    )
+    everything().to_csv(tmp_path / "towns.csv")
+    given = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    printed = subprocess.check_output([sys.executable, "-c", script], **given)
+    assert float(printed) == pytest.approx(gv.fit("y ~ 0 + x", everything(), "scpc").se().item())
