@@ -8,12 +8,12 @@ Together they take about twenty minutes of one core.
 import sys
 import warnings
 
-import harness
 import numpy as np
 import pandas as pd
 import pyfixest as pf
 
 import geovcov as gv
+import harness
 from geovcov.covariance.spectra import reusing_spectra
 
 

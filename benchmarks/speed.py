@@ -14,9 +14,10 @@ import sys
 import tempfile
 import warnings
 
-import harness
 import numpy as np
 import pandas as pd
+
+import harness
 
 COUNTIES = "PIN_persincpc_d ~ EDU_college_d | stfips"
 HOUSES = "np.log(price) ~ age + np.log(TLA) + np.log(lotsize) | syear"

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pyfixest as pf
 import pytest
-from samples import everything
 
 import geovcov as gv
+from samples import everything
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

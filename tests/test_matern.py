@@ -196,6 +196,14 @@ def test_independent_errors_are_an_answer():
     assert list(found.table["p"]) == approx(list(fit.pvalue()))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_panel_without_structure_may_share_sites():
+    frame = awkward_panel()
+    frame["y"] = np.random.default_rng(3).normal(size=len(frame))
+    found = gv.fit("y ~ x | id", frame, unit="id", time="year", structure=0).spatial
+    assert found.details["effective_range"] == 0 and found.table["se"].item() > 0
+
+
 def test_self_check_matches_kriging_by_hand():
     case = Case("ols")
     found = case.infer("matern", robust=False)

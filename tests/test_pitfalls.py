@@ -216,6 +216,12 @@ def test_small_types_do_not_overflow():
     )
 
 
+@pytest.mark.parametrize("method", ["matern_hac", "conley", "scpc", "tmo", "bch"])
+def test_a_dummy_for_one_row_draws_a_warning(method):
+    with pytest.warns(gv.GeovcovWarning, match="of alone is too small"):
+        fitted(method, everything().assign(alone=lambda f: 1.0 * (f["id"] == 3)), "y ~ x + alone")
+
+
 @every
 def test_an_exact_fit_is_refused(method):
     with pytest.raises(gv.GeovcovError, match="exactly"):

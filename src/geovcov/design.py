@@ -14,6 +14,7 @@ from geovcov.arrays import Array, Codes
 from geovcov.errors import GeovcovError, listing, suggestion
 from geovcov.model import regression
 from geovcov.model.absorb import Absorber, nested
+from geovcov.model.inputs import checked_array, identified, level_codes, named_columns
 from geovcov.model.rows import Rows, as_frame
 from geovcov.options import choice
 
@@ -113,8 +114,10 @@ class Design:
         shapes |= dict.fromkeys(("residuals", "outcome", "offset", "weights", "curvature"), (n,))
         for name, shape in shapes.items():
             if getattr(self, name) is not None:
-                store(name, _checked(name, getattr(self, name), shape))
-        store("effects", {name: _levels(name, codes, n) for name, codes in self.effects.items()})
+                store(name, checked_array(name, getattr(self, name), shape))
+        store(
+            "effects", {name: level_codes(name, codes, n) for name, codes in self.effects.items()}
+        )
         if (self.working_weights <= 0).any():
             raise GeovcovError("Weights must be positive. Drop the rows whose weight is zero.")
         if self.residual_df < 1:
@@ -143,27 +146,27 @@ class Design:
         """Estimate a model from arrays whose rows are in the same order. No intercept is added."""
         choice("family", family, regression.FAMILIES)
         n = len(outcome)
-        x, x_names = _named_columns("regressors", regressors, n, "x", names)
+        x, x_names = named_columns("regressors", regressors, n, "x", names)
         z, z_names = None, list[str]()
         if instruments is not None:
             if family != "linear":
                 raise GeovcovError("Instruments need family='linear'.")
-            z, z_names = _named_columns("instruments", instruments, n, "z", None)
+            z, z_names = named_columns("instruments", instruments, n, "z", None)
             for column, name in zip(x.T, x_names, strict=True):
                 for same in np.flatnonzero((z == column[:, None]).all(axis=0)):
                     z_names[same] = name
-        y = _checked("outcome", outcome, (n,))
+        y = checked_array("outcome", outcome, (n,))
         if family != "linear" and (y.min() < 0 or (family != "poisson" and y.max() > 1)):
             raise GeovcovError(f"The outcome has values that family={family!r} cannot produce.")
         model: dict[str, Any] = {
-            "weights": None if weights is None else _checked("weights", weights, (n,)),
-            "offset": None if offset is None else _checked("offset", offset, (n,)),
+            "weights": None if weights is None else checked_array("weights", weights, (n,)),
+            "offset": None if offset is None else checked_array("offset", offset, (n,)),
             "instruments": z,
             "family": family,
         }
         if weights is not None and model["weights"].min() <= 0:
             raise GeovcovError("Weights must be positive. Drop the rows whose weight is zero.")
-        levels = {name: _levels(name, codes, n) for name, codes in (effects or {}).items()}
+        levels = {name: level_codes(name, codes, n) for name, codes in (effects or {}).items()}
         solution = regression.estimate(y, x, effects=list(levels.values()), **model)
         return cls(
             names=x_names,
@@ -174,7 +177,7 @@ class Design:
             instrument_names=z_names,
             effects=levels,
             **model,
-            **_identified(solution, x_names),
+            **identified(solution, x_names),
         )
 
     @property
@@ -318,7 +321,7 @@ class Design:
             )
         shape = np.shape(changes.get("regressors", self.regressors))
         changed = replace(self, **changes, influence=np.zeros(shape), estimates=np.zeros(shape[1]))
-        return replace(changed, **_identified(changed._solve(slice(None)), changed.names))
+        return replace(changed, **identified(changed._solve(slice(None)), changed.names))
 
     def _solve(self, rows: Codes | slice) -> regression.Solution:
         if self.outcome is None or self.family not in regression.FAMILIES:
@@ -356,42 +359,3 @@ class Design:
         lengths[lengths == 0] = 1.0
         product = lengths[:, None] * (self.influence.T @ self._swept_regressors) / lengths
         return np.linalg.pinv(product, rtol=1e-11) / lengths[:, None] * lengths
-
-
-def _checked(name: str, values: Any, shape: tuple[int, ...]) -> Array:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise GeovcovError(f"{name} must be numbers: {error}") from None
-    if array.shape != shape:
-        raise GeovcovError(f"{name} has shape {array.shape}, where {shape} is needed.")
-    if not np.isfinite(array).all():
-        raise GeovcovError(f"{name} has missing or infinite values. Drop those rows first.")
-    return array
-
-
-def _levels(name: str, values: Any, rows: int) -> Codes:
-    codes = pd.factorize(np.asarray(values).ravel(), sort=True)[0]
-    if len(codes) != rows or codes.min() < 0:
-        raise GeovcovError(f"The fixed effect {name!r} needs a level for each of {rows:,} rows.")
-    return codes
-
-
-def _named_columns(
-    role: str, values: Any, rows: int, prefix: str, names: Sequence[str] | None
-) -> tuple[Array, list[str]]:
-    table = pd.DataFrame(values)
-    if names is None:
-        labelled = isinstance(values, pd.DataFrame) or getattr(values, "name", None)
-        names = table.columns if labelled else [f"{prefix}{j + 1}" for j in range(table.shape[1])]
-    return _checked(role, table, (rows, len(names))), list(map(str, names))
-
-
-def _identified(solution: regression.Solution, names: Sequence[str]) -> dict[str, Any]:
-    lost = np.asarray(names)[np.isnan(solution.estimates)]
-    if len(lost):
-        raise GeovcovError(
-            f"The data do not identify {listing(lost)}: collinear, separated or without "
-            "instruments. Drop one of the terms involved."
-        )
-    return vars(solution)

@@ -64,7 +64,7 @@ def random_seed(value: Any) -> int:
 def names(name: str, value: Any) -> list[str]:
     """One name or several, as a list."""
     found = [value] if isinstance(value, str) else list(value) if np.iterable(value) else [value]
-    if not all(isinstance(item, str) for item in found):
+    if getattr(value, "ndim", 1) > 1 or not all(isinstance(item, str) for item in found):
         raise GeovcovError(f"{name}= takes a column name or a list of column names.")
     return found
 

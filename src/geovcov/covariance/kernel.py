@@ -17,7 +17,7 @@ CELLS_PER_ROOT = CELLS / np.sqrt(50.0)
 
 def decay_length(effective_range: float, smoothness: float) -> float:
     """θ: the correlation is about 0.14 at the effective range √(8κ)·θ."""
-    return effective_range / np.sqrt(8 * smoothness)
+    return max(effective_range, 1e-100) / np.sqrt(8 * smoothness)
 
 
 def correlation(distances: Array, effective_range: float, smoothness: float) -> Array:

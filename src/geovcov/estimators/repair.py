@@ -1,4 +1,4 @@
-"""What becomes of a covariance matrix that is not positive semidefinite."""
+"""What becomes of a sandwich that is not positive semidefinite, or has nothing to go on."""
 
 from typing import Any
 
@@ -40,6 +40,7 @@ def repaired(
             f"The variance of {listing(np.array(design.names)[lacking])} is negative or zero, so "
             f"the standard error is missing. {advice}"
         )
+    _warn_of_exact_fits(design)
     if negative.any():
         before, lift = np.diag(vcov), back @ axes[:, negative]
         outcome = "It was kept, so joint tests are unreliable."
@@ -53,3 +54,16 @@ def repaired(
         warn(f"The covariance matrix is not positive semidefinite. {outcome}")
     vcov = np.where(lacking | lacking[:, None], np.nan, vcov)
     return vcov, {"indefinite": bool(negative.any()), "repaired": bool(negative.any() and repair)}
+
+
+def _warn_of_exact_fits(design: Design) -> None:
+    """A row with a dummy of its own has a residual of zero, however large its error was."""
+    exact = np.abs(design.residuals) < 1e-8 * design.residuals.std()
+    if exact.any():
+        squares = design.influence**2
+        resting = squares[exact].sum(axis=0) > squares.sum(axis=0) / 4
+        if resting.any():
+            warn(
+                f"The standard error of {listing(np.array(design.names)[resting])} is too small: "
+                "it rests on rows that the model fits exactly. Use vcov='matern' for such a term."
+            )

@@ -14,10 +14,17 @@ from geovcov.api import infer
 from geovcov.errors import GeovcovError, listing, suggestion
 from geovcov.files.writing import check_destination, write_whole
 from geovcov.hosts import Facts, facts_of
-from geovcov.inference import Inference, Text
+from geovcov.inference import Text
 from geovcov.options import checked, choice, count, flag, names, number
 from geovcov.output import formats
-from geovcov.output.layout import Cell, Row, Table, written
+from geovcov.output.layout import Cell, Table
+from geovcov.output.table_rows import (
+    coefficient_rows,
+    effect_rows,
+    method_notes,
+    randomization_rows,
+    statistic_row,
+)
 
 _WRITERS: dict[str, Any] = {
     "text": formats.as_text,
@@ -28,15 +35,6 @@ _WRITERS: dict[str, Any] = {
     "markdown": formats.as_markdown,
 }
 _SUFFIXES = {"txt": "text", "tex": "latex", "md": "markdown", "htm": "html"}
-_BELOW = {
-    "t": "t statistics",
-    "se": "Standard errors",
-    "p": "p-values",
-    "ci": "95% confidence intervals",
-}
-_STATISTICS = {"N": "N", "r2": "R-squared", "r2_a": "Adjusted R-squared"}
-_STATISTICS |= {"r2_within": "Within R-squared", "rmse": "RMSE", "ll": "Log likelihood"}
-_BRACKETS = {"parentheses": "()", "brackets": "[]", "braces": "{}"}
 _CONSTANT = "_cons"
 
 
@@ -108,13 +106,14 @@ def esttab(
     head = [[Cell(), *(Cell(f"({j})", figure=True) for j in range(1, len(models) + 1))]]
     head.append([Cell(), *(Cell(str(text)) for text in _one_each("mtitles", titles, models))])
     body = [
-        _coefficient(term, shown(term), layers, below, legend, digits)
+        coefficient_rows(term, shown(term), layers, below, legend, digits)
         for term in _terms(models, keep, drop, order)
     ]
-    foot = _effect_rows(models, shown) if flag("effects", effects) else []
-    foot += _randomization_rows(randomization, models, shown)
-    foot += [_statistic_row(name, fits, models) for name in names("stats", stats or [])]
-    own = _method_notes(layers, below)
+    foot = effect_rows(models, shown) if flag("effects", effects) else []
+    if randomization is not None:
+        foot += randomization_rows(_one_each("randomization", randomization, models), shown)
+    foot += [statistic_row(name, fits, models) for name in names("stats", stats or [])]
+    own = method_notes(layers, below)
     if kind == "csv":  # ASCII spares spreadsheets a guess at the encoding
         own = [_ascii(note) for note in own]
     table = Table(str(title), head, body, foot, [*own, *names("notes", notes)], legend)
@@ -220,89 +219,6 @@ def _terms(models: list[Facts], keep: Any, drop: Any, order: Any) -> list[str]:
 
     kept = set(terms if keep is None else matching("keep", keep)) - set(matching("drop", drop))
     return [term for term in dict.fromkeys(matching("order", order) + terms) if term in kept]
-
-
-def _coefficient(
-    term: str, label: str, layers: list[Any], below: str, legend: Any, digits: int | None
-) -> list[Row]:
-    """With several rows of inference, each carries its own stars."""
-
-    def cell(model: Facts | None, what: str, brackets: str, starred: bool) -> Cell:
-        if model is None or term not in model.table.index:
-            return Cell()
-        row = model.table.loc[term]
-        parts = [row["lower"], row["upper"]] if what == "ci" else [row[what]]
-        text = ", ".join(written(value, {"t": 2, "p": 3}.get(what, digits)) for value in parts)
-        earned = [mark for mark, level in legend if starred and row["p"] < level]
-        return Cell(brackets[:1] + text + brackets[1:], earned[-1] if earned else "", figure=True)
-
-    stacked = len(layers) > 1
-    rows = [[Cell(label), *(cell(model, "estimate", "", not stacked) for model in layers[0])]]
-    for layer, kind in zip(layers, _bracket_names(layers, below), strict=False):
-        rows.append([Cell(), *(cell(model, below, _BRACKETS[kind], stacked) for model in layer)])
-    return rows
-
-
-def _bracket_names(layers: list[Any], below: str) -> list[str]:
-    return ["brackets"] if below == "ci" and len(layers) == 1 else list(_BRACKETS)
-
-
-def _effect_rows(models: list[Facts], shown: Any) -> list[Row]:
-    return [
-        [Cell(f"{shown(name)} FE"), *(Cell("Yes" if name in m.effects else "No") for m in models)]
-        for name in dict.fromkeys(name for model in models for name in model.effects)
-    ]
-
-
-def _randomization_rows(randomization: Any, models: list[Facts], shown: Any) -> list[Row]:
-    tests = [] if randomization is None else _one_each("randomization", randomization, models)
-    if not all(test is None or hasattr(test, "p_x") for test in tests):
-        raise GeovcovError("randomization= takes the result of randomize(), or None, for each fit.")
-
-    def cell(test: Any, terms: Any) -> Cell:
-        if test is None or test.terms != terms:
-            return Cell()
-        return Cell(f"{test.p:.3f}" if test.p >= 0.001 else f"{test.p:.1g}", figure=True)
-
-    return [
-        [Cell(f"Randomization p: {', '.join(map(shown, terms))}"), *(cell(t, terms) for t in tests)]
-        for terms in dict.fromkeys(test.terms for test in tests if test is not None)
-    ]
-
-
-def _statistic_row(name: str, fits: list[Any], models: list[Facts]) -> Row:
-    inferences = [
-        fit if isinstance(fit, Inference) else getattr(fit, "spatial", None) for fit in fits
-    ]
-    known = [
-        {"N": model.nobs, **model.statistics, **({} if one is None else one.details)}
-        for model, one in zip(models, inferences, strict=True)
-    ]
-    choice(
-        "stats", name, list(dict.fromkeys([*_STATISTICS, *(key for one in known for key in one)]))
-    )
-
-    def cell(value: Any) -> Cell:
-        if isinstance(value, float):
-            return Cell(written(value, 3 if name.startswith("r2") else None), figure=True)
-        return Cell(str(value), figure=type(value) is int)
-
-    return [Cell(_STATISTICS.get(name, name)), *(cell(one.get(name, "")) for one in known)]
-
-
-def _method_notes(layers: list[Any], below: str) -> list[str]:
-    kinds = _bracket_names(layers, below)[: len(layers)]
-    notes = [f"{_BELOW[below]} in {' and '.join(kinds)}"]
-    for layer, kind in zip(layers, kinds, strict=True):
-        columns: dict[str, list[str]] = {}
-        for place, model in enumerate(layer, 1):
-            if model is not None:
-                columns.setdefault(model.label, []).append(f"({place})")
-        start = f"In {kind}" if len(layers) > 1 else "Standard errors"
-        for label, places in columns.items():
-            which = "" if len(places) == len(layer) else f", {' '.join(places)}"
-            notes.append(f"{start}{which}: {label}")
-    return notes
 
 
 def _ascii(note: str) -> str:

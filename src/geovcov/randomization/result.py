@@ -127,7 +127,7 @@ class Randomization:
         figure, axes = panels(len(self._sides), size=(5.2, 3.6))
         for axis, side in zip(axes, self._sides.values(), strict=True):
             null = side.null[np.isfinite(side.null)]
-            axis.hist(null, 60, np.quantile(null, [0.0005, 0.9995]), color=BLUE, alpha=0.6)
+            axis.hist(null, 60, range=np.quantile(null, [0.0005, 0.9995]), color=BLUE, alpha=0.6)
             axis.axvline(side.observed, color=ORANGE, label=f"Observed: {side.observed:.2f}")
             if side.test.terms == 1:  # the test is two-sided, and the null need not be centred
                 axis.axvline(-side.observed, color=ORANGE, linestyle=":", label="As extreme")
