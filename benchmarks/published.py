@@ -19,12 +19,14 @@ from geovcov.covariance.spectra import reusing_spectra
 
 def tmo():
     """Table 2 of DellaVigna, Imbens, Kim and Ritzwoller."""
-    counties, y, x = harness.data("counties.dta"), "PIN_persincpc_d", "EDU_college_d"
-    outcomes = [name for name in counties if name.endswith("_d") and name not in (x, y)]
+    counties, y = harness.data("counties.dta"), "PIN_persincpc_d"
+    outcomes = [name for name in counties if name.endswith("_d")]
     methods = ["hc1", ("cluster", {"cluster": "stfips"}), ("conley", {"cutoff": "150mi"}), "scpc"]
     methods.append(("tmo", {"outcomes": outcomes}))
-    options = {"errors": "blocks", "outcomes": outcomes, "draws": 1_000, "seed": 1}
-    print(gv.calibrate(pf.feols(f"{y} ~ {x} | stfips", counties), x, methods=methods, **options))
+    options = {"errors": "blocks", "outcomes": outcomes, "draws": 500, "seed": 1}
+    for x in ("EDU_college_d", "AGN_peracreval_d"):
+        fit = pf.feols(f"{y} ~ {x} | stfips", counties)
+        print(gv.calibrate(fit, x, methods=methods, **options))
 
 
 def kelly():

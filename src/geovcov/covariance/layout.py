@@ -32,7 +32,7 @@ class Layout:
         choice("approx", self.approx, ("auto", "exact", "vecchia"))
         if len(self.sites) > MOST_SITES:
             raise GeovcovError(
-                f"A fitted covariance takes {MOST_SITES:,} sites, and there are {len(self.sites):,}. "
+                f"The Matérn takes {MOST_SITES:,} sites, and there are {len(self.sites):,}. "
                 "Round the coordinates, which merges near sites at almost no loss, or use conley."
             )
         if self.panel is not None:

@@ -88,7 +88,8 @@ def block_errors(design: Design, where: Where, outcomes: Any, threshold: float) 
             f"errors='blocks' needs outcomes=, and a cross-section of up to {_MOST_BLOCK_UNITS:,} "
             "rows. Otherwise use errors='matern'."
         )
-    values = unit_residuals(design, None, outcomes, 0.1).values
+    # Residuals are orthogonal to the regressor, which would hide the very correlation that matters.
+    values = unit_residuals(design, None, outcomes, 0.1, controlled=False).values
     order = np.argsort(np.nansum(values**2, axis=1))  # whatever the rows' order
     correlations, ends = Correlations(values[order], Base()), []
     for tile in correlations.tiles():

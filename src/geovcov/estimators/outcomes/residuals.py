@@ -31,8 +31,14 @@ class Residuals:
 
 
 def unit_residuals(
-    design: Design, panel: Panel | None, outcomes: Any, max_missing: float
+    design: Design,
+    panel: Panel | None,
+    outcomes: Any,
+    max_missing: float,
+    *,
+    controlled: bool = True,
 ) -> Residuals:
+    """Unless `controlled`, the auxiliary outcomes lose only their means and fixed effects."""
     max_missing = number("max_missing", max_missing, 0, 1)
     dropped: list[str] = []
 
@@ -58,7 +64,7 @@ def unit_residuals(
     too_many = f"missing in more than {max_missing:.0%} of the rows. max_missing= sets that limit."
     raw = drop(raw, (gaps > max_missing) | (gaps == 1), too_many)
     raw = drop(raw, raw.min() == raw.max(), "constant. Leave such columns out of outcomes=.")
-    found = pd.DataFrame(_residualized(design, raw.to_numpy()), columns=raw.columns)
+    found = pd.DataFrame(_residualized(design, raw.to_numpy(), controlled), columns=raw.columns)
     explained = "the same as a regressor, or wholly explained by the model. Leave it out."
     found = drop(found, ~(found.std() > 1e-6 * raw.std()), explained)
     found.insert(0, design.outcome_name, design.residuals, allow_duplicates=True)
@@ -95,7 +101,7 @@ def _matching(design: Design, outcomes: Any) -> list[str]:
     return [name for name in dict.fromkeys(found) if name != design.outcome_name]
 
 
-def _residualized(design: Design, columns: Array) -> Array:
+def _residualized(design: Design, columns: Array, controlled: bool) -> Array:
     """Each column through the fit's regression on its own rows, one batch per pattern of gaps."""
     weights = np.ones(design.nobs) if design.weights is None else design.weights
     found, batches = np.full(columns.shape, np.nan), dict[bytes, list[int]]()
@@ -105,9 +111,9 @@ def _residualized(design: Design, columns: Array) -> Array:
         rows = np.flatnonzero(~np.isnan(columns[:, batch[0]]))
         found[np.ix_(rows, batch)] = regression.residuals(
             columns[np.ix_(rows, batch)],
-            design.regressors[rows],
+            design.regressors[rows] if controlled else np.ones((len(rows), 1)),
             weights[rows],
             [pd.factorize(codes[rows])[0] for codes in design.effects.values()],
-            None if design.instruments is None else design.instruments[rows],
+            design.instruments[rows] if controlled and design.instruments is not None else None,
         )
     return found
