@@ -189,7 +189,7 @@ def cases():
         "conley, 100,000 US points, 10 regressors",
         (infer, ["points", 10**5, 10], "conley", near),
         ("statspai", statspai, 10**5, 10),
-        2,
+        5,
     )
     yield (
         "conley, a million points worldwide",

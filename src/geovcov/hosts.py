@@ -67,9 +67,11 @@ def comes_from(fit: Any, package: str) -> bool:
 def design_of(fit: Any, data: Any = None) -> Design:
     """The Design of any host's fit, which is left unchanged."""
     from geovcov.design import Design
+    from geovcov.threads import single_blas
 
     if not isinstance(fit, Design):
-        return _plugin_for(fit).design(fit, data)
+        with single_blas():  # or its idle threads would spin through the work that follows
+            return _plugin_for(fit).design(fit, data)
     if data is not None:
         raise GeovcovError("A Design carries its own data. Leave out data=.")
     return fit

@@ -24,6 +24,7 @@ from geovcov.options import choice, flag, names, number
 from geovcov.space.neighbourhoods import KERNELS, METRICS, ByCoordinates, ByMatrix
 from geovcov.space.panel import Panel, Periods
 from geovcov.space.where import Where
+from geovcov.threads import single_blas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +64,8 @@ def conley(
 
     factor = design.small_sample_factor if small_sample else 1.0
     pairs = _Pairs(design.scores * np.sqrt(factor), near, kernel, timing)
-    vcov, share = pairs._total(cutoff)
+    with single_blas():
+        vcov, share = pairs._total(cutoff)
     _judge_cutoff(share, near.written(cutoff), automatic)
     vcov, outcome = repaired(design, vcov, repair, "Try kernel='bartlett' or a shorter cutoff.")
 

@@ -78,14 +78,14 @@ class ByCoordinates:
         return 111 * np.hypot(north, np.minimum(east, 360 - east) * np.cos(np.radians(at)))
 
     def _compiled_sums(self, values: Array, cutoff: float, kernel: str) -> Array:
-        from geovcov.space.pair_loops import add_neighbour_sums
+        from geovcov.space.pair_loops import LEAF_SIZE, add_neighbour_sums
 
         sites = self.sites
-        tree = geometry.get(("tree", sites.key), lambda: Tree.over(sites.points, 32))
+        tree = geometry.get(("tree", sites.key), lambda: Tree.over(sites.points, LEAF_SIZE))
         points, ordered = (part.take(tree.order, axis=0) for part in (sites.points, values))
         boxes = tree.reduce(np.minimum, points), tree.reduce(np.maximum, points)
-        sums = np.zeros(ordered.shape[::-1])
-        given = (sums, points.T.copy(), ordered.T.copy(), tree.edges, *boxes)
+        sums = np.zeros(ordered.shape)
+        given = (sums, points, ordered, tree.edges, *boxes)
         totals, reach = tree.reduce(np.add, ordered), float(sites.chord(cutoff) * _SLACK)
         taper = float(cutoff) if kernel == "bartlett" else 0.0
         shape = (reach, taper, 2 * EARTH_RADIUS * sites.spherical)
@@ -95,7 +95,7 @@ class ByCoordinates:
             piece=max(tree.leaves // 32, 1),
         )
         unsorted = np.empty_like(values)
-        unsorted[tree.order] = sums.T
+        unsorted[tree.order] = sums
         return unsorted
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from geovcov.arrays import Array, Codes
 from geovcov.compiled import compiled
 
+LEAF_SIZE = 32
+
 
 @compiled(fastmath={"contract"})
 def _box_gaps(low: Array, high: Array, one: int, other: int) -> tuple[float, float]:
@@ -17,10 +19,31 @@ def _box_gaps(low: Array, high: Array, one: int, other: int) -> tuple[float, flo
     return least, most
 
 
-@compiled(fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract"})
+def _fill_weights(
+    weights: Array, own: Array, near: Array, limit: float, taper: float, diameter: float
+) -> None:
+    """One point's weights on the first of the `near` points, whose axes are rows."""
+    weights[:] = 0.0
+    for axis in range(len(own)):
+        position, others = own[axis], near[axis]
+        for j in range(len(weights)):
+            weights[j] += (others[j] - position) ** 2
+    if taper == 0:
+        for j in range(len(weights)):
+            weights[j] = 1.0 if weights[j] <= limit else 0.0
+        return
+    for j in range(len(weights)):
+        distance = np.sqrt(weights[j]) if weights[j] <= limit else taper
+        if diameter and weights[j] <= limit:
+            distance = diameter * np.arcsin(min(distance / diameter, 1.0))
+        weights[j] = max(1 - distance / taper, 0.0)
+
+
+@compiled()
 def add_neighbour_sums(
     sums: Array,
-    axes: Array,
+    points: Array,
     values: Array,
     edges: Codes,
     low: Array,
@@ -34,21 +57,21 @@ def add_neighbour_sums(
 ) -> None:
     """For the points of some leaves, add up the `values` within the straight-line `reach`.
 
-    `axes`, `values` and `sums` have one column per point. With a `taper`, weights fall to zero at
-    that distance: along a sphere of this `diameter`, or along a straight line if that is zero.
+    With a `taper`, weights fall to zero at that distance: along a sphere of this `diameter`, or
+    along a straight line if that is zero.
     """
-    leaves, limit, width = len(edges) - 1, reach * reach, len(values)
-    stack, inside = np.empty(128, np.int64), np.empty(width)
-    room = 1024
-    near_axes, near_values = np.empty((len(axes), room)), np.empty((width, room))
-    weights = np.empty(room)
+    leaves, limit, width = len(edges) - 1, reach * reach, values.shape[1]
+    stack, inside, room = np.empty(128, np.int64), np.empty(width), 8 * LEAF_SIZE
+    near, near_values = np.empty((points.shape[1], room)), np.empty((room, width))
+    buffer, chosen = np.empty(LEAF_SIZE * room), np.empty(room, np.uint64)
     for leaf in range(start, stop):
+        box, own, owned = leaves + leaf, edges[leaf], edges[leaf + 1] - edges[leaf]
         inside[:] = 0.0
         stack[0], depth, count = 1, 1, 0
         while depth:
             depth -= 1
             node = stack[depth]
-            least, most = _box_gaps(low, high, leaves + leaf, node)
+            least, most = _box_gaps(low, high, box, node)
             if most <= limit and taper == 0:  # a whole cell at once
                 for column in range(width):
                     inside[column] += totals[node, column]
@@ -56,37 +79,25 @@ def add_neighbour_sums(
                 stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
                 depth += 2
             elif least <= limit:
-                first, size = edges[node - leaves], edges[node - leaves + 1] - edges[node - leaves]
-                for axis in range(len(axes)):
-                    for j in range(size):
-                        near_axes[axis, count + j] = axes[axis, first + j]
-                for column in range(width):
-                    for j in range(size):
-                        near_values[column, count + j] = values[column, first + j]
-                count += size
-            if depth and count < room - 64:
-                continue
-            for i in range(edges[leaf], edges[leaf + 1]):
-                weights[:count] = 0.0
-                for axis in range(len(axes)):
-                    own = axes[axis, i]
-                    for j in range(count):
-                        weights[j] += (near_axes[axis, j] - own) ** 2
-                if taper == 0:
-                    for j in range(count):
-                        weights[j] = 1.0 if weights[j] <= limit else 0.0
-                else:
-                    for j in range(count):
-                        distance = np.sqrt(weights[j]) if weights[j] <= limit else np.inf
-                        if diameter and distance < np.inf:
-                            distance = diameter * np.arcsin(min(distance / diameter, 1.0))
-                        weights[j] = max(1 - distance / taper, 0.0)
-                for column in range(width):
-                    total = 0.0
-                    for j in range(count):
-                        total += weights[j] * near_values[column, j]
-                    sums[column, i] += total
-            count = 0
-        for column in range(width):
-            for i in range(edges[leaf], edges[leaf + 1]):
-                sums[column, i] += inside[column]
+                for j in range(edges[node - leaves], edges[node - leaves + 1]):
+                    gap = 0.0
+                    for axis in range(len(near)):
+                        near[axis, count] = at = points[j, axis]
+                        gap += max(low[box, axis] - at, at - high[box, axis], 0.0) ** 2
+                    chosen[count] = j
+                    count += gap <= limit  # a point out of the whole leaf's reach is overwritten
+            if count > room - LEAF_SIZE or (count and not depth):
+                for j in range(count):
+                    for column in range(width):
+                        near_values[j, column] = values[chosen[j], column]
+                weights = buffer[: owned * count].reshape(owned, count)
+                for i in range(owned):
+                    _fill_weights(weights[i], points[own + i], near, limit, taper, diameter)
+                product = weights @ near_values[:count]
+                for i in range(owned):
+                    for column in range(width):
+                        sums[own + i, column] += product[i, column]
+                count = 0
+        for i in range(owned):
+            for column in range(width):
+                sums[own + i, column] += inside[column]
