@@ -2,12 +2,12 @@
 
 import warnings
 
-import harness
 import numpy as np
 import pyfixest as pf
-from speed import COUNTIES, HOUSES
 
 import geovcov as gv
+import harness
+from speed import COUNTIES, HOUSES
 
 
 def gap(quick, exact):
