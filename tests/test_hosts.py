@@ -208,6 +208,16 @@ def test_designs_reproduce_the_hosts_robust_matrix(model, options):
     np.testing.assert_allclose(design.refit(np.arange(design.nobs)), results.params)
     if design.transform is not None:
         np.testing.assert_allclose(design.transform("y"), design.outcome)
+    if (levels := design.untransformed) is not None:
+        np.testing.assert_allclose(levels.outcome @ levels.influence, results.params)
+
+
+def test_first_differences_equal_fixed_effects_in_two_periods():
+    two = PANEL.query("year < 2002").dropna().groupby("id").filter(lambda rows: len(rows) == 2)
+    within = lm.PanelOLS.from_formula("y ~ x + EntityEffects", two).fit(cov_type="matern", data=two)
+    differenced = lm.FirstDifferenceOLS.from_formula("y ~ x", two).fit(cov_type="matern", data=two)
+    pd.testing.assert_frame_equal(differenced.spatial.table, within.spatial.table, rtol=1e-5)
+    assert differenced.spatial.nobs == differenced.nobs
 
 
 def test_several_indices_reproduce_the_hosts_robust_matrix():

@@ -128,7 +128,8 @@ def test_an_inference_is_frozen_picklable_and_plots(method):
     before = fit.tidy()
     found = gv.infer(fit, method, **METHODS[method])
     pd.testing.assert_frame_equal(fit.tidy(), before)
-    found.table.iloc[:] = 0
+    table = found.table
+    table.iloc[:] = 0
     with pytest.raises(AttributeError):
         found.label = "other"
     again = pickle.loads(pickle.dumps(found))

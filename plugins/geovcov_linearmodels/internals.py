@@ -1,6 +1,7 @@
 """Every read and write of the private attributes of linearmodels' models and results."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from geovcov.inference import Inference
 from geovcov.model.absorb import Absorber
 from geovcov.model.matching import match_labelled
 from geovcov.model.regression import pseudo_inverse
-from geovcov.model.rows import Rows
+from geovcov_linearmodels import transformations
 from geovcov_linearmodels.panel_rows import panel_frame, per_entity
 from geovcov_linearmodels.versions import problem
 
@@ -77,64 +78,50 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
     model = results.model
     y, x = pd.DataFrame(model.dependent.dataframe), pd.DataFrame(model.exog.dataframe)
     frame = panel_frame(data, pd.concat([y, x], axis=1), bool(model.formula))
-    weights = pd.Series(_flat(model.weights.values2d), frame.index)
+    weights, x = _flat(model.weights.values2d), x[results.params.index]
     rest: dict[str, Any] = {"outcome_name": str(y.columns[0]), "data": frame}
-    if kind != "BetweenOLS":
-        rest["defaults"] = dict(zip(("unit", "time"), frame.index.names, strict=True))
-    if kind in ("PanelOLS", "PooledOLS"):
-        if model._original_index.is_unique:
-            rest["positions"] = model._original_index.get_indexer(y.index)
-            rest["input_length"] = len(model._original_index)
-        effects = _panel_effects(model, frame.index)
-        return _least_squares(
-            results, _flat(y), x[results.params.index], _flat(weights), effects, **rest
-        )
-
-    estimator = results._deferred_cov.__self__
+    rest["defaults"] = dict(zip(("unit", "time"), frame.index.names, strict=True))
+    if model._original_index.is_unique:
+        rest["positions"] = model._original_index.get_indexer(y.index)
+        rest["input_length"] = len(model._original_index)
+    effects = _panel_effects(model, frame.index)
     if kind == "FirstDifferenceOLS":
-        rest["data"] = frame.reindex(results._index).rename_axis(frame.index.names)
-        periods = list(model.dependent.panel.major_axis)
+        effects = {frame.index.names[0]: frame.index.codes[0]}
+    levels = _least_squares(results, _flat(y), x, weights, effects, **rest)
+    if kind in ("PanelOLS", "PooledOLS"):
+        return levels
 
-        def earlier(values: pd.Series) -> Array:
-            lagged = values.unstack(1).reindex(columns=periods).shift(axis=1)
-            return _flat(lagged.stack(future_stack=True).reindex(results._index))
-
-        used = 1 / (1 / _flat(weights.reindex(results._index)) + 1 / earlier(weights))
-        used = used / used.mean()
-
-        def transform(values: pd.Series) -> Array:
-            return _flat(values.reindex(results._index)) - earlier(values)
-    elif kind == "BetweenOLS":
+    if kind == "BetweenOLS":
         entities = pd.Index(model.dependent.entities)
-        rest["data"], (means, _, sums) = per_entity(frame, entities), model._prepare_between()
-        used = np.ones(len(entities)) if np.array_equal(estimator._y, means) else _flat(sums)
-
-        def transform(values: pd.Series) -> Array:
-            return _flat(_entity_means(values, weights).reindex(entities))
+        change = transformations.entity_means(frame.index, weights, entities)
+        means, _, sums = model._prepare_between()
+        reweighted = not np.array_equal(results._deferred_cov.__self__._y, means)
+        weights = _flat(sums) if reweighted else np.ones(len(entities))
+        rest = {"data": per_entity(frame, entities)}
+    elif kind == "FirstDifferenceOLS":
+        periods = pd.Index(model.dependent.panel.major_axis)
+        change = transformations.differences(frame.index, results._index, periods)
+        weights = 1 / (abs(change) @ (1 / weights))
+        rows = frame.reindex(results._index).rename_axis(frame.index.names)
+        rest = {"data": rows, "defaults": levels.defaults}
     else:
-        used, entity = _flat(weights), frame.index.get_level_values(0)
-
-        def transform(values: pd.Series) -> Array:
-            shrunk = results.theta["theta"] * _entity_means(values, weights)
-            return _flat(values) - _flat(shrunk.reindex(entity))
-
-    def column(name: str) -> Array:
-        return transform(
-            pd.Series(Rows(frame).numbers(name, "outcomes", allow_missing=True), frame.index)
-        )
-
-    if kind != "BetweenOLS":
-        rest["refusals"] = {"neyman": f"{kind} has transformed the treatment. Use PooledOLS."}
-    root = np.sqrt(used)[:, None]
-    x = pd.DataFrame(estimator._x / root)
-    return _least_squares(
-        results, _flat(estimator._y / root), x, used, {}, transform=column, **rest
+        change = transformations.quasi_demeaning(frame.index, weights, results.theta["theta"])
+    design = _least_squares(
+        results,
+        change @ _flat(y),
+        pd.DataFrame(change @ x.to_numpy(dtype=float)),
+        weights,
+        {},
+        transform=lambda name: change @ levels.rows.numbers(name, "outcomes", allow_missing=True),
+        **(rest | {"outcome_name": levels.outcome_name}),
     )
-
-
-def _entity_means(values: pd.Series, weights: pd.Series) -> pd.Series:
-    totals = (values * weights).groupby(level=0, observed=True).sum(min_count=1)
-    return totals / weights.where(values.notna()).groupby(level=0, observed=True).sum()
+    if kind == "BetweenOLS":
+        return design
+    return replace(
+        design,
+        untransformed=replace(levels, influence=change.T @ design.influence),
+        refusals={"neyman": f"{kind} has transformed the treatment. Use PooledOLS."},
+    )
 
 
 def _panel_effects(model: Any, index: pd.Index) -> dict[str, Any]:

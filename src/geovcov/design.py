@@ -60,6 +60,8 @@ class Design:
         Maps row positions to the estimates from those rows, where geovcov cannot refit the model.
     transform
         Maps a column's name to its values as the host transformed the outcome, such as differenced.
+    untransformed
+        The same estimator on the rows before that transformation, whose errors `matern` models.
     defaults
         Location options that the host knows, such as a panel's ``unit`` and ``time``.
     refusals
@@ -94,6 +96,7 @@ class Design:
     further: Sequence[tuple[Array, Array]] = ()
     refitter: Callable[[Codes], Array] | None = None
     transform: Callable[[str], Array] | None = None
+    untransformed: Design | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     refusals: Mapping[str, str] = field(default_factory=dict)
     positions: Codes | None = None
@@ -320,7 +323,8 @@ class Design:
                 "or probit."
             )
         shape = np.shape(changes.get("regressors", self.regressors))
-        changed = replace(self, **changes, influence=np.zeros(shape), estimates=np.zeros(shape[1]))
+        changes |= {"influence": np.zeros(shape), "estimates": np.zeros(shape[1])}
+        changed = replace(self, **changes, untransformed=None)
         return replace(changed, **identified(changed._solve(slice(None)), changed.names))
 
     def _solve(self, rows: Codes | slice) -> regression.Solution:

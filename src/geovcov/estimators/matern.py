@@ -46,6 +46,10 @@ def matern(
     choice("likelihood", likelihood, (None, "reml", "ml"))
     reml = not paper if likelihood is None else likelihood == "reml"
     robust = not paper if robust is None else flag("robust", robust)
+    nobs = design.nobs
+    if design.untransformed is not None:  # differenced or quasi-demeaned errors are no AR(1)
+        design = design.untransformed
+        where = replace(where, rows=design.rows)
     sites, panel = where.sites, where.panel
     groupings = Groupings.split(read_groups(design, groups), None if panel else sites.of_row)
     layout = Layout(sites, panel, tuple(groupings.others.values()), approx)
@@ -77,6 +81,7 @@ def matern(
     label = recipe.label(main.model.covariance, details["approx"])
     notes = [note for part in parts for note in part.notes]
     reference = student(design, df)
-    return assemble(
+    found = assemble(
         design, vcov, reference, label=label, details=details, exhibit=exhibit, notes=notes
     )
+    return replace(found, nobs=nobs)

@@ -154,11 +154,8 @@ def _simulate(
     # A GLM is drawn in its linear approximation, which has no outcome to refit.
     refits = design.family == "linear" and design.refitter is None
     for row, error, residuals in zip(found, errors.T, design.residualize(errors).T, strict=True):
-        changes: dict[str, Any] = {
-            "outcome": error if refits else None,
-            "offset": None,
-            "refitter": None,
-        }
+        changes: dict[str, Any] = dict.fromkeys(("offset", "refitter", "untransformed"))
+        changes["outcome"] = error if refits else None
         drawn = replace(design, estimates=error @ design.influence, residuals=residuals, **changes)
         for place, method in enumerate(methods):
             with noting() as notes, reusing_spectra():
