@@ -88,6 +88,17 @@ def test_statspai_reference(options, printed):
     assert list(fit.se()) == approx(printed, rel=1e-5)
 
 
+def test_the_label_names_what_programs_differ_in():
+    place = {"unit": "id", "time": "year", "lag": 2}
+    label = gv.fit(
+        "y ~ x", towns(40, 3), "conley", cutoff=90, preset="acreg", **place
+    ).spatial.label
+    assert label == (
+        "Conley (uniform kernel, 90 km, acreg's flat distance, pairs within a period, "
+        "uniform lag 2 within a unit, no small-sample factor)"
+    )
+
+
 def test_own_distances_in_every_form():
     frame = towns(60)
     frame.loc[5, "y"] = np.nan

@@ -121,6 +121,7 @@ for call in (
         call()
     except gv.GeovcovError as error:
         print(error)
+assert gv.infer(design, "conley", cutoff=50).table.se.item() > 0  # n × n would be 300 GiB
 """
 
 

@@ -16,15 +16,15 @@ from samples import everything, real
 
 BRIDGE = Path(__file__).parents[1] / "stata_bridge"
 ADO = (BRIDGE / "geovcov.ado").read_text()
-SESSION = Stata()
+STATA = Stata()
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 
 
 @pytest.fixture
 def stata(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sfi", SESSION.sfi)
-    SESSION.use(everything())
-    return SESSION
+    monkeypatch.setitem(sys.modules, "sfi", STATA.sfi)
+    STATA.use(everything())
+    return STATA
 
 
 def check(stata, fit, level=0.95):
