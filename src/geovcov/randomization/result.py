@@ -134,7 +134,7 @@ class Randomization:
             axis.set(xlabel=f"{side.test.kind} statistic", ylabel="Draws")
             axis.set_title(plain(f"{side.title}: p = {side.p:.3g}", 54), fontsize="medium")
             axis.margins(y=0.3)
-            axis.legend(frameon=True, framealpha=1, edgecolor="none", loc="upper center")
+            axis.legend(frameon=False, loc="best")
         return figure
 
     def maps(self, side: str | None = None, draws: int = 3) -> Figure:
