@@ -170,7 +170,7 @@ def _iv_design(results: Any, data: Any) -> Design:
         return _least_squares(results, y, pd.DataFrame(x), weights, {}, **rest)
     root = np.sqrt(weights)[:, None]
     wx, wz, span = root * x, root * z, np.linalg.qr(root * z)[0]
-    used = projected = span @ (span.T @ wx)
+    used = projected = first_stage = span @ (span.T @ wx)
     if hasattr(results, "weight_matrix"):
         used = projected = wz @ (np.asarray(results.weight_matrix) @ (wz.T @ wx))
     elif results.kappa != 1:
@@ -180,7 +180,7 @@ def _iv_design(results: Any, data: Any) -> Design:
     lengths = np.linalg.norm(used, axis=0)
     bread = np.linalg.inv((used / lengths).T @ wx).T
     two_stage = np.allclose(
-        pseudo_inverse(span @ (span.T @ wx)).T @ (root[:, 0] * y), results.params, 1e-8, 0
+        pseudo_inverse(first_stage).T @ (root[:, 0] * y), results.params, 1e-8, 0
     )
     return Design(
         names=list(results.params.index),

@@ -1,8 +1,8 @@
 """Newton's method within bounds, for a deviance in a few parameters.
 
-It needs half the evaluations of L-BFGS-B here, and ends with the Hessian, which gives the
-parameters' uncertainty. Differences run along the Hessian's axes, with steps suited to each: with
-many rows the likelihood is a ridge too narrow for any fixed step.
+It ends with the Hessian, which gives the parameters' uncertainty. Differences run along the
+Hessian's axes, with steps suited to each: with many rows the likelihood is a ridge too narrow for
+any fixed step.
 """
 
 from collections.abc import Callable

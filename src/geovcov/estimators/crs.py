@@ -18,6 +18,7 @@ from geovcov.inference import Inference
 from geovcov.options import count
 from geovcov.space.partition import find_partition
 from geovcov.space.where import Where
+from geovcov.workers import batches
 
 _ENUMERATED_CLUSTERS = 16
 
@@ -70,16 +71,13 @@ class _SignChanges:
     def _limits(self) -> tuple[Array, Array]:
         clusters = len(self.estimates)
         if clusters <= _ENUMERATED_CLUSTERS:  # opposite changes are alike, so half of them do
-            batches = [np.arange(2 ** (clusters - 1))[:, None] >> np.arange(clusters) & 1]
+            signs = [np.arange(2 ** (clusters - 1))[:, None] >> np.arange(clusters) & 1]
         else:
-            rng, sizes = (
-                np.random.default_rng(self.seed),
-                np.diff([*range(0, self.draws, 500), self.draws]),
-            )
-            batches = [np.zeros((1, clusters), int)]
-            batches += [rng.integers(2, size=(size, clusters), dtype=np.int8) for size in sizes]
-        flips = np.concatenate([batch.sum(axis=1) for batch in batches])[:, None]
-        totals = np.vstack([batch @ self.estimates for batch in batches])
+            rng, signs = np.random.default_rng(self.seed), [np.zeros((1, clusters), int)]
+            for _, size in batches(self.draws, 500):
+                signs.append(rng.integers(2, size=(size, clusters), dtype=np.int8))
+        flips = np.concatenate([batch.sum(axis=1) for batch in signs])[:, None]
+        totals = np.vstack([batch @ self.estimates for batch in signs])
         flipped = totals / np.maximum(flips, 1)
         others = (self.estimates.sum(axis=0) - totals) / np.maximum(clusters - flips, 1)
         always = flips % clusters == 0

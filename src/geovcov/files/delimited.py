@@ -58,7 +58,7 @@ def _swallows(cell: str, sep: str, width: int) -> bool:
 
 
 def _separator(text: str) -> str:
-    """The one that gives most lines the same number of cells, and the header that number too."""
+    """The one that gives most lines the same number of cells, and then the most cells."""
 
     def merit(sep: str) -> tuple[float, int]:
         try:

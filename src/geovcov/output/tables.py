@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -152,7 +153,7 @@ def _one_each(name: str, value: Any, models: list[Facts]) -> list[Any]:
 def _facts(fit: Any) -> Facts:
     facts = facts_of(fit)
     table = facts.table.rename(index=dict.fromkeys(("Intercept", "const"), _CONSTANT))
-    return Facts(**(vars(facts) | {"table": table}))
+    return replace(facts, table=table)
 
 
 def _further(entry: Any, fits: list[Any], models: list[Facts]) -> list[Any]:
