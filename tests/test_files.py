@@ -171,3 +171,11 @@ def test_missing_and_unknown_files(tmp_path):
         gv.read(saved(tmp_path, TEXT).with_name("date.csv"))
     with pytest.raises(gv.GeovcovError, match="Save it as"):
         gv.read(saved(tmp_path, TEXT, "data.sav"))
+
+
+def test_a_stray_word_in_an_instrument_is_refused(tmp_path):
+    frame = towns().astype({"z": object})
+    frame.loc[3, "z"] = "pending"
+    frame.to_csv(tmp_path / "towns.csv", index=False)
+    with pytest.raises(gv.GeovcovError, match=r"write C\(z\)"):
+        gv.fit("y ~ x | region | d ~ z", tmp_path / "towns.csv", vcov="iid")

@@ -98,3 +98,23 @@ def test_noise_follows_the_rows_and_the_seed():
     assert not np.allclose(gv.noise(frame, 200, 0.7, draws=3, seed=6), first)
     with pytest.raises(gv.GeovcovError, match="Did you mean 'draws'"):
         gv.noise(frame, 200, draw=3)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("components", {"groups": "region"}), ("matern_hac", {}), ("matern", {"preset": "paper"})],
+)
+def test_recipes_without_a_small_sample_factor_warn_of_many_fixed_effects(method, options, recwarn):
+    frame = towns().assign(pair=lambda frame: frame.id // 2)
+    gv.fit("y ~ x", frame, vcov=method, **options)
+    assert not [w for w in recwarn if "too small" in str(w.message)]
+    with pytest.warns(gv.GeovcovWarning, match="61 parameters on 120 rows.*30% too small"):
+        gv.fit("y ~ x | pair", frame, vcov=method, **options)
+
+
+def test_a_smoothness_of_zero_is_refused():
+    fit = gv.fit("y ~ x", towns(), vcov="iid")
+    with pytest.raises(gv.GeovcovError, match="smoothness"):
+        gv.infer(fit, "matern_hac", smoothness=0)
+    with pytest.raises(gv.GeovcovError, match="smoothness"):
+        gv.calibrate(fit, "x", methods=["hc1"], draws=2, range=100, structure=0.5, smoothness=0)

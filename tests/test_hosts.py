@@ -19,7 +19,7 @@ from statsmodels.othermod.betareg import BetaModel
 
 import geovcov as gv
 from geovcov.hosts import design_of
-from samples import METHODS, everything
+from samples import METHODS, everything, towns
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning", "ignore::linearmodels.shared.exceptions.MissingValueWarning"
@@ -306,3 +306,21 @@ def test_a_registered_estimator_works_in_every_host():
         assert list(host("doubled").table["se"]) == approx(list(2 * robust))
     with pytest.raises(gv.GeovcovError, match="belongs to"):
         gv.register("robust", print)
+
+
+@pytest.mark.parametrize("storage", [object, str, "category"])
+def test_numbers_stored_otherwise_still_reveal_a_reordered_frame(storage):
+    frame = towns()
+    model = lm.IV2SLS.from_formula("y ~ 1 + x", frame)
+    stored = frame[["lat", "lon", "x"]].astype({"x": storage})
+    shuffled = stored.sample(frac=1, random_state=0).reset_index(drop=True)
+
+    def error(data):
+        return model.fit(cov_type="conley", cutoff=200, kernel="bartlett", data=data).std_errors.x
+
+    assert error(stored) == approx(error(frame))
+    if storage == "category":
+        assert error(shuffled) == approx(error(frame))
+    else:
+        with pytest.raises(gv.GeovcovError, match="does not match the fit"):
+            error(shuffled)

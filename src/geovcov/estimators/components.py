@@ -14,7 +14,7 @@ from geovcov.covariance.layout import Layout
 from geovcov.covariance.search import Request
 from geovcov.design import Design
 from geovcov.errors import GeovcovError, listing
-from geovcov.estimators.direct.error_model import check_sites_vary, fit_errors
+from geovcov.estimators.direct.error_model import check_sites_vary, fit_errors, warn_if_shrunk
 from geovcov.estimators.direct.groupings import Groupings, read_groups
 from geovcov.inference import Inference, assemble, student
 from geovcov.options import choice, flag
@@ -58,6 +58,8 @@ def components(
         structure=None if distance else 0.0,
         site_variance=groupings.of_sites is not None,
     )
+    if likelihood == "ml":
+        warn_if_shrunk(design, "components by ML", "likelihood='reml'")
     with single_blas():
         model = fit_errors(design, layout, request, reml=likelihood == "reml")
         fitted, covariance = model.fitted, model.covariance

@@ -14,7 +14,7 @@ import numpy as np
 
 from geovcov.covariance.layout import Layout
 from geovcov.design import Design
-from geovcov.estimators.direct.error_model import check_sites_vary
+from geovcov.estimators.direct.error_model import check_sites_vary, warn_if_shrunk
 from geovcov.estimators.direct.groupings import Groupings, read_groups
 from geovcov.estimators.direct.recipe import Recipe
 from geovcov.estimators.direct.request import read_request
@@ -64,6 +64,8 @@ def matern(
     )
     site_variance = layout.shares_sites and (not paper or groupings.of_sites is not None)
     request = replace(request, site_variance=site_variance, permanent=robust)
+    if paper and not reml and panel is None:
+        warn_if_shrunk(design, "the paper's recipe", "matern without preset=")
     recipe = Recipe(layout, request, paper, reml, robust)
     with single_blas(layout.exact * len(layout.sites)):
         parts = [recipe.estimate(index) for index in design.indices]

@@ -11,7 +11,7 @@ from geovcov.covariance.layout import Layout
 from geovcov.covariance.matrix import Covariance
 from geovcov.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.estimators.direct.error_model import check_sites_vary, fit_errors
+from geovcov.estimators.direct.error_model import check_sites_vary, fit_errors, warn_if_shrunk
 from geovcov.estimators.direct.request import read_request
 from geovcov.estimators.direct.self_check import self_check
 from geovcov.estimators.direct.two_step import fit_by_period
@@ -40,10 +40,11 @@ def matern_hac(
     layout = Layout(where.sites, where.panel, approx=approx)
     check_sites_vary(design, layout, "matern_hac")
     fixed = {"range": range, "structure": structure, "autocorrelation": autocorrelation}
-    request = read_request(layout, smoothness=smoothness or 0.5, **fixed)
+    request = read_request(layout, smoothness=0.5 if smoothness is None else smoothness, **fixed)
     loglik = np.nan
     with single_blas(layout.exact * len(layout.sites)):
         if layout.panel is None:
+            warn_if_shrunk(design, "matern_hac", "matern")
             model = fit_errors(design, layout, request, reml=False)
             covariance, loglik = model.covariance, model.fitted.loglik if model.fitted else loglik
         else:

@@ -22,9 +22,11 @@ def for_model(frame: pd.DataFrame, formula: str, options: Iterable[Any]) -> pd.D
         alike = [column for column in frame if str(column).casefold() == name.casefold()]
         if len(alike) == 1 and alike[0] not in wanted:
             renamed[alike[0]] = name
+    # Only the fixed effects, the one part without a tilde, may be text.
+    numeric = "|".join(part for part in str(formula).split("|") if "~" in part)
     for column, fault in frame.attrs.get(MIXED, {}).items():
         name = renamed.get(column, column)
-        if re.search(rf"(?<![\w.])(?<!C\(){re.escape(name)}\b", str(formula).split("|")[0]):
+        if re.search(rf"(?<![\w.])(?<!C\(){re.escape(name)}\b", numeric):
             raise GeovcovError(f"The {fault}. Correct it, or write C({name}) if it is a category.")
     found = frame.rename(columns=renamed)
     if labels := frame.attrs.get("variable_labels"):

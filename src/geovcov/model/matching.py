@@ -1,5 +1,6 @@
 """Finding a fit's rows in a frame that the user passes later."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,9 @@ def differing(known: pd.DataFrame, frame: pd.DataFrame, formula: bool) -> list[s
     same, reshaped, others = [], [], []
     for name, column in known.items():
         own = frame.get(name)
+        if isinstance(own, pd.Series) and own.dtype.kind == "O":
+            with suppress(TypeError, ValueError):  # numbers stored as text or as categories
+                own = pd.to_numeric(own.astype(object))
         if isinstance(own, pd.Series) and own.dtype.kind in "biuf" and column.nunique() > 1:
             ours, theirs = (part.to_numpy(float, na_value=np.nan) for part in (column, own))
             if np.allclose(ours, theirs, rtol=1e-6, atol=0):

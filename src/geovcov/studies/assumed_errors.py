@@ -48,7 +48,8 @@ def matern_errors(design: Design, where: Where, **given: Any) -> MaternErrors:
     """With a range and a structure the user's own; otherwise as the default method fits them."""
     layout, spread = Layout(where.sites, where.panel), np.ones(design.nobs)
     if given["range"] is not None and given["structure"] is not None:
-        p = given_parameters(layout, **(given | {"smoothness": given["smoothness"] or 0.5}))
+        smoothness = 0.5 if given["smoothness"] is None else given["smoothness"]
+        p = given_parameters(layout, **(given | {"smoothness": smoothness}))
         covariance, origin = Covariance.with_variance(layout, p, design.residuals.var()), "given"
     else:
         check_sites_vary(design, layout, "calibrate")

@@ -86,3 +86,13 @@ def check_sites_vary(design: Design, layout: Layout, method: str) -> None:
                 "which misses shocks that neighbours share in one period. Use matern with unit= "
                 "and time=."
             )
+
+
+def warn_if_shrunk(design: Design, method: str, remedy: str) -> None:
+    """For the published recipes that take the residuals for the errors."""
+    if design.small_sample_factor > 1.1:
+        warn(
+            f"The model spends {design.parameters:,} parameters on {design.nobs:,} rows, which "
+            f"{method} does not allow for. That alone makes the standard errors about "
+            f"{1 - design.small_sample_factor**-0.5:.0%} too small. Use {remedy}."
+        )
