@@ -71,8 +71,8 @@ def run(main):
     name, arguments, repeats = json.loads(sys.argv[2])
     call, times = getattr(sys.modules["__main__"], name)(*arguments), []
     for _ in range(repeats):
-        if "geovcov.support.cache" in sys.modules:
-            sys.modules["geovcov.support.cache"].geometry.clear()
+        if "geovcov.utils.cache" in sys.modules:
+            sys.modules["geovcov.utils.cache"].geometry.clear()
         start = time.perf_counter()
         figures = call()
         times.append(time.perf_counter() - start)

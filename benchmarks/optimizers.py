@@ -16,7 +16,7 @@ from scipy import optimize
 
 import geovcov as gv
 import harness
-from geovcov.covariance import draft, likelihood, newton
+from geovcov.gaussian_process import coarse_fit, likelihood, newton
 from speed import COUNTIES, HOUSES
 
 RIVALS = ("L-BFGS-B", "SLSQP", "Nelder-Mead", "Powell", "COBYQA")
@@ -55,13 +55,18 @@ def fits():
 
 def search(fit, options, minimize):
     """The number of evaluations, and the log-likelihood that they reached."""
-    deviance, calls = likelihood.Likelihood.deviance, []
-    likelihood.Likelihood.deviance = lambda *given: calls.append(1) or deviance(*given)
-    draft.minimize = minimize
+    negative_loglik, calls = likelihood.Likelihood.negative_loglik, []
+    likelihood.Likelihood.negative_loglik = lambda *given: (
+        calls.append(1) or negative_loglik(*given)
+    )
+    coarse_fit.minimize = minimize
     try:
         loglik = gv.infer(fit, "matern", robust=False, **options).details["loglik"]
     finally:
-        likelihood.Likelihood.deviance, draft.minimize = deviance, newton.minimize
+        likelihood.Likelihood.negative_loglik, coarse_fit.minimize = (
+            negative_loglik,
+            newton.minimize,
+        )
     return len(calls), loglik
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import geovcov as gv
-from geovcov.covariance.spectra import reusing_spectra
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 
 PLACE = {"coords": ["east", "north"], "unit": "id", "time": "year"}
 

@@ -12,11 +12,11 @@ import geopandas
 import numpy as np
 import pandas as pd
 
-from geovcov.model.rows import Rows
-from geovcov.space.lags import read_lag
-from geovcov.space.movers import report_undeclared_movers
-from geovcov.space.sites import Sites
-from geovcov.space.where import Where
+from geovcov.data.lags import read_lag
+from geovcov.data.locations import Where
+from geovcov.data.movers import report_undeclared_movers
+from geovcov.data.rows import Rows
+from geovcov.spatial.sites import Sites
 
 ROWS = 1_000_000
 PANEL = {"unit": "id", "time": "day"}

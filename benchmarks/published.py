@@ -14,7 +14,7 @@ import pyfixest as pf
 
 import geovcov as gv
 import harness
-from geovcov.covariance.spectra import reusing_spectra
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 
 
 def tmo():

@@ -21,9 +21,9 @@ from joblib import Parallel, delayed
 import geovcov as gv
 import hard_scenarios
 import harness
-from geovcov.covariance.spectra import reusing_spectra
-from geovcov.dispatch.hosts import design_of
-from geovcov.model.two_stage import FirstStage, with_first_stage
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
+from geovcov.hosts.discovery import design_of
+from geovcov.models.did2s import FirstStage, with_first_stage
 
 SECTION = "Staggered adoption"
 PANEL = {"yname": "y", "idname": "fips", "tname": "year", "gname": "start"}

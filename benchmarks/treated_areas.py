@@ -16,7 +16,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 
 import geovcov as gv
-from geovcov.covariance.spectra import reusing_spectra
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 
 SITES, AREAS, OUTCOMES, SEED = 400, 60, 50, 18
 QUICK, SLOW = 300, 100

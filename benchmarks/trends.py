@@ -17,12 +17,12 @@ from joblib import Parallel, delayed
 
 import geovcov as gv
 import harness
-from geovcov.covariance.spectra import reusing_spectra
-from geovcov.dispatch.settings import Setting
+from geovcov.data.locations import Where
 from geovcov.errors import WEAK_INSTRUMENTS
 from geovcov.estimators import matern
-from geovcov.space.where import Where
-from geovcov.studies.verdict.rule import Answer, choose
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
+from geovcov.pipeline.settings import Setting
+from geovcov.procedures.verdict.rule import Answer, choose
 from scenarios import chords, exponential
 
 _DRAWS_AT_ONCE = 100
@@ -175,7 +175,7 @@ def simulate(study, row, numbers, keep):
     with (
         reusing_spectra(),
         warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning),
-        mock.patch.object(matern, "self_check", lambda *_: ({}, None)),
+        mock.patch.object(matern, "diagnose_fit", lambda *_: ({}, None)),
     ):
         found = [study.draw(np.random.default_rng([seed, number]), row) for number in numbers]
     found = np.array(found, dtype=float).tolist()

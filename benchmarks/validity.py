@@ -23,11 +23,11 @@ import hard_scenarios
 import scenarios
 import staggered
 import trends
-from geovcov.covariance.spectra import reusing_spectra
-from geovcov.dispatch.settings import Setting
+from geovcov.data.locations import Where
 from geovcov.estimators import matern
-from geovcov.space.where import Where
-from geovcov.studies.verdict.rule import Answer, choose
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
+from geovcov.pipeline.settings import Setting
+from geovcov.procedures.verdict.rule import Answer, choose
 
 METHODS = {
     "HC1": lambda d, s: Setting.of("hc1", {}).infer(d, Where(d.rows)),
@@ -48,7 +48,7 @@ def designs():
 def record(found, event_study):
     """Half of each term's 95% interval, whether it warned, and the p of the leads' joint test."""
     joint = np.nan
-    if event_study and not found._no_joint_test:
+    if event_study and not found.no_joint_test:
         joint = found.wald([str(lead) for lead in hard_scenarios.LEADS]).p
     halves = np.ptp(found.conf_int().to_numpy(), axis=1) / 2
     return [*halves[: None if event_study else 1], bool(found.warnings), joint]
@@ -58,7 +58,7 @@ def verdict_record(design, scenario, default):
     """The rule keeps the default wherever that gave no warning, so only the other draws run it."""
     if not default[-2]:
         return list(default)
-    where, term = Where.of(design, scenario.place, {}), design.names[0]
+    where, term = Where.of(design.rows, scenario.place), design.names[0]
     first = Answer.of(Setting.of("matern", scenario.matern), design, where, term)
     figures = choose(first, design, where, term)[0].figures
     return [(figures["upper"] - figures["lower"]) / 2, *default[1:]]
@@ -82,7 +82,7 @@ def simulate(key, method, asked, keep):
         reusing_spectra(),
         warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning),
         # It only describes the fit, and takes a quarter of the time.
-        mock.patch.object(matern, "self_check", lambda *_: ({}, None)),
+        mock.patch.object(matern, "diagnose_fit", lambda *_: ({}, None)),
     ):
         for number in range(draws):
             values = scenario.draw(rng, number)

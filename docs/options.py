@@ -4,10 +4,10 @@ import re
 import textwrap
 from pathlib import Path
 
-from geovcov.declaration import LOCATION
-from geovcov.dispatch import catalogue
-from geovcov.dispatch.overview import option_cells
-from geovcov.trends.detrending import basis
+from geovcov.core.option import LOCATION
+from geovcov.output.methods import option_cells
+from geovcov.pipeline import registry
+from geovcov.procedures.detrending import basis
 from geovcov_stata.wording import in_stata
 
 HELP = Path(__file__).parents[1] / "stata_bridge" / "geovcov.sthlp"
@@ -21,7 +21,7 @@ _ARGUMENTS |= {"duration": "#", "table": "filename"}
 
 def table(name):
     rows = [("Option", "Values", "Default", "Meaning"), ("---",) * 4]
-    for option in _OTHERS.get(name) or catalogue.find(name).options:
+    for option in _OTHERS.get(name) or registry.find(name).options:
         cells = (re.sub(r"'(\w+)'", r'`"\1"`', cell) for cell in option_cells(option))
         rows.append((f"`{option.name}`", *(cell.replace("*", r"\*") for cell in cells)))
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
@@ -56,8 +56,8 @@ def _smcl(text):
 
 def updated_help():
     sections = [("Location", LOCATION)]
-    for method in catalogue.default_first():
-        if method.name in catalogue.BUILT_IN:
+    for method in registry.default_first():
+        if method.name in registry.BUILT_IN:
             sections.append((f"vce({method.name})", method.options))
     text = "".join(f"{{syntab:{title}}}\n{''.join(map(synopsis, own))}" for title, own in sections)
     return _SYNOPSIS.sub(lambda found: found[1] + text, HELP.read_text("utf-8"))

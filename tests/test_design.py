@@ -6,8 +6,8 @@ import pyfixest as pf
 import pytest
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
-from geovcov.model import absorb
+from geovcov.hosts.discovery import design_of
+from geovcov.regression import fixed_effects
 from samples import dense_model, towns
 
 CASES = {
@@ -87,9 +87,9 @@ def test_iterative_absorption_agrees_with_direct(monkeypatch):
     rng = np.random.default_rng(0)
     effects = [pd.factorize(rng.integers(size, size=600))[0] for size in (80, 50, 7)]
     weights, columns = rng.uniform(1, 2, 600), rng.normal(size=(600, 2))
-    direct = absorb.Absorber(effects, weights)(columns)
-    monkeypatch.setattr(absorb, "DIRECT_LEVELS", 5)
-    np.testing.assert_allclose(absorb.Absorber(effects, weights)(columns), direct, atol=1e-8)
+    direct = fixed_effects.Absorber(effects, weights)(columns)
+    monkeypatch.setattr(fixed_effects, "DIRECT_LEVELS", 5)
+    np.testing.assert_allclose(fixed_effects.Absorber(effects, weights)(columns), direct, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import pyfixest as pf
 import pytest
 
 import geovcov as gv
-from geovcov.dispatch.catalogue import BUILT_IN, find
+from geovcov.pipeline.registry import BUILT_IN, find
 from samples import everything
 
 ROOT = Path(__file__).parents[1]
@@ -53,7 +53,9 @@ def test_links(page):
             ]
 
 
-@pytest.mark.parametrize("module", ["design", "covariance.simulation", "dispatch.overview"])
+@pytest.mark.parametrize(
+    "module", ["core.design", "core.pair_kernel", "procedures.noise", "output.methods"]
+)
 def test_docstring_examples(module):
     outcome = doctest.testmod(import_module(f"geovcov.{module}"))
     assert outcome.attempted and not outcome.failed

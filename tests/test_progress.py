@@ -8,8 +8,8 @@ import pyfixest as pf
 import pytest
 
 import geovcov as gv
-from geovcov.dispatch import catalogue
-from geovcov.support import progress, threads
+from geovcov.pipeline import registry
+from geovcov.utils import progress, threads
 from samples import towns
 
 
@@ -23,7 +23,7 @@ def run_on(screen, monkeypatch, work):
     monkeypatch.setattr(progress, "_DELAY", 0.01)
     monkeypatch.setattr(progress, "_TICK", 0.01)
     monkeypatch.setattr("sys.stderr", screen)
-    monkeypatch.setattr(type(catalogue.find("bch")), "estimate", lambda *_, **__: work())
+    monkeypatch.setattr(type(registry.find("bch")), "estimate", lambda *_, **__: work())
     gv.infer(pf.feols("y ~ x", towns(40)), "bch")
 
 

@@ -17,5 +17,5 @@ def test_every_public_name_has_a_type(tmp_path):
     command = [sys.executable, "-m", "mypy", "user.py"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     first, *others = re.findall(r'Revealed type is "(.*)"', said)
-    assert first == "geovcov.inference.Inference" and 'no attribute "inferr"' in said
+    assert first == "geovcov.core.inference.Inference" and 'no attribute "inferr"' in said
     assert len(others) == len(gv.__all__) and "Any" not in others

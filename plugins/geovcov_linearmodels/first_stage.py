@@ -10,8 +10,8 @@ from linearmodels.iv import IV2SLS
 from linearmodels.iv.results import FirstStageResults
 from linearmodels.shared.hypotheses import InvalidTestStatistic
 
-from geovcov.dispatch.checkpoint import stage_inference
-from geovcov.errors import holding
+from geovcov.errors import WarningLog
+from geovcov.hosts.toolkit import stage_inference
 from geovcov_linearmodels import internals, members
 from geovcov_linearmodels.reporting import install, joint_test
 
@@ -25,7 +25,7 @@ class SpatialFirstStage(FirstStageResults):
 
     @cached_property
     def individual(self) -> dict[str, Any]:
-        with holding():  # the fit has said it all
+        with WarningLog():  # the fit has said it all
             main, found = internals.read_design(self._results), {}
         columns = pd.DataFrame(main.instruments, columns=main.instrument_names)
         rows: dict[str, Any] = {
@@ -50,7 +50,7 @@ class SpatialFirstStage(FirstStageResults):
 
     @property
     def summary(self) -> Any:
-        with holding():
+        with WarningLog():
             return super().summary
 
     @property

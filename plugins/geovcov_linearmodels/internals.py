@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geovcov.design import Design
-from geovcov.dispatch.hosts import Facts, comes_from, nearest_df
-from geovcov.errors import GeovcovError, holding
-from geovcov.inference import Inference
-from geovcov.model.absorb import Absorber
-from geovcov.model.agreement import require_optimum
-from geovcov.model.collinear import Independent
-from geovcov.model.matching import match_labelled
-from geovcov.model.profile import labels_in
-from geovcov.model.regression import pseudo_inverse
-from geovcov.support.arrays import Array, Codes
+from geovcov.core.design import Design
+from geovcov.core.fit_summary import FitSummary, labels_in
+from geovcov.core.inference import Inference
+from geovcov.errors import GeovcovError, WarningLog
+from geovcov.hosts.discovery import comes_from
+from geovcov.hosts.toolkit import (
+    Absorber,
+    Independent,
+    match_labelled,
+    pseudo_inverse,
+    require_optimum,
+)
+from geovcov.utils.arrays import Array, Codes
 from geovcov_linearmodels import transformations
 from geovcov_linearmodels.panel_rows import panel_frame, per_entity
 from geovcov_linearmodels.versions import HOST
@@ -81,6 +83,7 @@ def _least_squares(
         outcome=y,
         weights=weights if np.ptp(weights) else None,
         effects=effects,
+        verified=True,
         **rest,
     )
 
@@ -100,7 +103,7 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
         effects = {frame.index.names[0]: frame.index.codes[0]}
     if kind in ("PanelOLS", "PooledOLS"):
         return _least_squares(results, _flat(y), x, weights, effects, **rest)
-    with holding():  # the transformed columns are those that count
+    with WarningLog():  # the transformed columns are those that count
         levels = _least_squares(results, _flat(y), x, weights, effects, **rest)
 
     if kind == "BetweenOLS":
@@ -199,6 +202,7 @@ def _iv_design(results: Any, data: Any) -> Design:
         regressors=x,
         outcome=y,
         instruments=z,
+        verified=True,
         instrument_names=[*model.exog.cols, *model.instruments.cols],
         weights=weights if np.ptp(weights) else None,
         refitter=None if two_stage else _refitter(results),
@@ -235,7 +239,7 @@ def _refitter(results: Any) -> Callable[[Codes], Array]:
     return refit
 
 
-def read_facts(results: Any, level: float) -> Facts:
+def read_summary(results: Any, level: float) -> FitSummary:
     model, bounds = results.model, results.conf_int(level)
     panel = hasattr(model.dependent, "dataframe")
     columns = {"estimate": results.params, "se": results.std_errors, "t": results.tstats}
@@ -253,12 +257,12 @@ def read_facts(results: Any, level: float) -> Facts:
     if hasattr(model, "_absorb_inter"):
         effects = list(model._absorb_inter.cat)
     spatial, df = inference_of(results), results.df_resid if results._debiased else np.inf
-    return Facts(
+    return FitSummary(
         outcome=str((model.dependent.vars if panel else model.dependent.cols)[0]),
         nobs=int(results.nobs),
         table=pd.DataFrame(columns | {"p": results.pvalues} | dict(bounds.items())),
         vcov=results.cov,
-        df=df if spatial is None else nearest_df(spatial),
+        df=df if spatial is None else spatial.nearest_df,
         label=str(results._cov_type).lower() if spatial is None else spatial.label,
         effects=tuple(map(str, effects)),
         statistics={k: float(getattr(results, v)) for k, v in homes.items() if hasattr(results, v)},

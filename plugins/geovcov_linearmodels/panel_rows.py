@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from geovcov.errors import GeovcovError, listing
-from geovcov.model.matching import differing
-from geovcov.support.frames import as_frame
+from geovcov.hosts.toolkit import differing
+from geovcov.utils.frames import as_frame
 
 
 def panel_frame(data: Any, known: pd.DataFrame, formula: bool = False) -> pd.DataFrame:

@@ -14,9 +14,11 @@ from formulaic.utils.constraints import LinearConstraints
 from linearmodels.iv import results as iv_results
 from linearmodels.panel import results as panel_results
 
-from geovcov.dispatch import catalogue, doors
-from geovcov.dispatch.patching import Function, Patches
-from geovcov.errors import GeovcovError, holding
+import geovcov
+from geovcov.errors import GeovcovError, WarningLog
+from geovcov.hosts import bridge
+from geovcov.hosts.patching import Function, Patches
+from geovcov.hosts.toolkit import registry
 from geovcov_linearmodels import internals, members, reporting
 from geovcov_linearmodels.first_stage import SpatialFirstStage
 
@@ -49,22 +51,26 @@ def plan(patches: Patches) -> None:
 
 
 def _fit(original: Function, model: Any, *arguments: Any, **given: Any) -> Any:
-    if not catalogue.is_method(given.get("cov_type")):
+    if not registry.is_method(given.get("cov_type")):
         return original(model, *arguments, **given)
     parameters = inspect.signature(original).parameters
-    method, data = catalogue.find(given.pop("cov_type")), given.pop("data", None)
+    method, data = registry.find(given.pop("cov_type")), given.pop("data", None)
     # RandomEffects has a small_sample of its own, which wins over conley's.
     own = {name: value for name, value in given.items() if name in parameters}
     internals.kind_of(model)
     options = method.checked({name: value for name, value in given.items() if name not in own})
     results = original(model, *arguments, **own)
-    switches = tuple(doors.Switch(*switch) for switch in _switches(own, parameters))
+    settings = tuple(
+        bridge.SmallSampleSetting(*one) for one in _small_sample_settings(own, parameters)
+    )
     read = functools.partial(internals.read_design, results, data)
-    reporting.install(results, *doors.answer(read, method, options, switches), data)
+    reporting.install(results, *bridge.infer_from_host(read, method, options, settings), data)
     return results
 
 
-def _switches(given: dict[str, Any], parameters: Any) -> Iterator[tuple[str, bool | None]]:
+def _small_sample_settings(
+    given: dict[str, Any], parameters: Any
+) -> Iterator[tuple[str, bool | None]]:
     """Those that were given, but for a correction that the host makes unasked, as we do."""
     for name in ("debiased", "auto_df", "count_effects"):
         if name in given and not (given[name] and parameters[name].default):
@@ -93,7 +99,7 @@ def _compared_tests(member: Any) -> property:
     """A table of panels shows the classical F, for which a spatial fit gives its own."""
 
     def f_statistic(comparison: Any) -> pd.DataFrame:
-        with holding():
+        with WarningLog():
             table = member.__get__(comparison)
         for name, results in internals.compared(comparison).items():
             if internals.inference_of(results) is not None:
@@ -112,9 +118,7 @@ def _spatial(results: Any) -> Any:
 
 def _randomize(results: Any, term: Any, **options: Any) -> Any:
     """Test a term against spatial noise. See `geovcov.randomize`."""
-    from geovcov.randomization import randomize
-
-    return randomize(results, term, **options)
+    return geovcov.randomize(results, term, **options)
 
 
 def _tstats(_: Function, results: Any) -> pd.Series:
@@ -143,9 +147,9 @@ def _wald_test(
 
 
 def _summary(original: Function, results: Any) -> Any:
-    with holding():
+    with WarningLog():
         summary, spatial = original(results), results.spatial
-    notes = [spatial.label, *spatial._remarks]
+    notes = [spatial.label, *spatial.remarks]
     columns = results.model.exog
     columns = columns.dataframe if hasattr(columns, "dataframe") else columns.pandas
     if any(name not in spatial.table.index and _is_constant(x) for name, x in columns.items()):
@@ -167,7 +171,7 @@ def _first_stage(_: Function, results: Any) -> Any:
 
 def _classical(name: str, original: Function, results: Any, *args: Any, **kwargs: Any) -> Any:
     members.warn_classical(name)
-    with holding():  # one test may be worked out from another
+    with WarningLog():  # one test may be worked out from another
         return original(results, *args, **kwargs)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from linearmodels.shared.hypotheses import InvalidTestStatistic, WaldTestStatistic
 
+from geovcov.core.distributions import JointTest
+from geovcov.core.inference import Inference
+from geovcov.core.restrictions import values_by_restriction, weights_by_term
 from geovcov.errors import GeovcovError, listing
-from geovcov.inference import Inference, JointTest
-from geovcov.model.restrictions import values_by_restriction, weights_by_term
 from geovcov_linearmodels import internals
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from geovcov.model.absorb import dummies
-from geovcov.support.arrays import Array
+from geovcov.hosts.toolkit import dummies
+from geovcov.utils.arrays import Array
 
 
 def entity_means(index: pd.Index, weights: Array, entities: pd.Index) -> sparse.csr_array:

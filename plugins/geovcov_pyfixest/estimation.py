@@ -8,7 +8,7 @@ from formulaic.errors import FormulaicError
 from pyfixest import errors as pyfixest_errors
 
 from geovcov.errors import GeovcovError, suggestion
-from geovcov.support.frames import widened
+from geovcov.utils.frames import widened
 from geovcov_pyfixest.versions import HOST
 
 _USERS_FAULT: tuple[type[Exception], ...] = (

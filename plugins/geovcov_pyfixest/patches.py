@@ -15,16 +15,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geovcov.declaration import Method
-from geovcov.design import Design
-from geovcov.dispatch import catalogue, checkpoint, doors
-from geovcov.dispatch.patching import Function, Patches, arguments
-from geovcov.errors import GeovcovError, holding, listing, suggestion, warn
-from geovcov.inference import Inference, JointTest
-from geovcov.model.restrictions import values_by_restriction, weights_by_term
-from geovcov.support.options import choice, count
+import geovcov
+from geovcov.core.design import Design
+from geovcov.core.distributions import JointTest
+from geovcov.core.inference import Inference
+from geovcov.core.method import Method
+from geovcov.core.restrictions import values_by_restriction, weights_by_term
+from geovcov.errors import GeovcovError, WarningLog, listing, suggestion, warn
+from geovcov.hosts import bridge
+from geovcov.hosts.patching import Function, Patches, arguments
+from geovcov.hosts.toolkit import registry, stage_inference
+from geovcov.utils.options import choice, count
 from geovcov_pyfixest import resampling, staggered
-from geovcov_pyfixest.internals import did, fits, read_design, rows, state
+from geovcov_pyfixest.internals import did, fits, rows, state
+from geovcov_pyfixest.internals.reading import read_design
 
 _estimating: ContextVar[Any] = ContextVar("estimating", default=None)
 """The FixestMulti whose models are being estimated."""
@@ -68,19 +72,17 @@ def _spatial(fit: Any) -> Any:
 
 def _randomize(fit: Any, term: Any, **options: Any) -> Any:
     """Test a term against spatial noise. See `geovcov.randomize`."""
-    from geovcov.randomization import randomize
-
-    return randomize(fit, term, **options)
+    return geovcov.randomize(fit, term, **options)
 
 
 def _checks(original: Function, *args: Any, **kwargs: Any) -> Any:
     given = arguments(original, *args, **kwargs)
-    if catalogue.is_method(given["vcov"]):
+    if registry.is_method(given["vcov"]):
         # pyfixest passes these on to every model, and checking them would use an iterator up.
         options = given["vcov_kwargs"] or {}
         if isinstance(options, dict):
             options.update({k: list(v) for k, v in options.items() if isinstance(v, Iterator)})
-        catalogue.find(given["vcov"]).checked(options)
+        registry.find(given["vcov"]).checked(options)
         given |= {"vcov": "iid", "vcov_kwargs": None}
     return original(**given)
 
@@ -95,12 +97,12 @@ def _note_labels(original: Function, multi: Any, *args: Any, **kwargs: Any) -> N
 
 
 def _estimate_all(original: Function, multi: Any, *args: Any, **kwargs: Any) -> Any:
-    with holding() as dropped:
-        if catalogue.is_method(arguments(original, multi, *args, **kwargs).get("vcov")):
+    with WarningLog() as dropped:
+        if registry.is_method(arguments(original, multi, *args, **kwargs).get("vcov")):
             rows.drop_zero_weights(multi)
     token = _estimating.set(multi)
     try:
-        with checkpoint.forewarned(dropped):
+        with dropped.attached():
             found = original(multi, *args, **kwargs)
     finally:
         _estimating.reset(token)
@@ -120,8 +122,8 @@ def _vcov(
     **further: Any,
 ) -> Any:
     with state.all_or_none([fit]):
-        if catalogue.is_method(vcov):
-            _to_spatial(fit, catalogue.find(vcov), vcov_kwargs or {}, data, **further)
+        if registry.is_method(vcov):
+            _to_spatial(fit, registry.find(vcov), vcov_kwargs or {}, data, **further)
         else:
             _to_native(partial(original, **further), fit, vcov, vcov_kwargs, data)
     return fit
@@ -133,7 +135,7 @@ def _to_native(original: Function, fit: Any, vcov: Any, vcov_kwargs: Any, data: 
     try:
         original(fit, vcov, vcov_kwargs, data)
     except AssertionError as error:
-        if isinstance(vcov, str) and (hint := suggestion(vcov, catalogue.names())):
+        if isinstance(vcov, str) and (hint := suggestion(vcov, registry.names())):
             error.add_note(f"geovcov:{hint}")
         raise
     if was_spatial and state.is_two_stage(fit):
@@ -154,8 +156,10 @@ def _to_spatial(fit: Any, method: Method, options: Any, data: Any) -> None:
     options = method.checked(options)
     if _estimating.get():
         rows.inherit_labels(fit, _estimating.get())
-    switches = tuple(_switches(state.unusual_ssc(fit), method))
-    design, inference = doors.answer(partial(read_design, fit, data), method, options, switches)
+    settings = tuple(_small_sample_settings(state.unusual_ssc(fit), method))
+    design, inference = bridge.infer_from_host(
+        partial(read_design, fit, data), method, options, settings
+    )
     state.adopt(fit, inference, data)
     if state.first_stage_of(fit) is not None:
         _publish_first_stage(fit, design)
@@ -163,19 +167,21 @@ def _to_spatial(fit: Any, method: Method, options: Any, data: Any) -> None:
         _overall_test(fit)
 
 
-def _switches(ssc: dict[str, Any], method: Method) -> Iterator[doors.Switch]:
-    if "k_adj" in ssc and doors.has_factor(method):  # with no factor left, the others are moot
-        yield doors.Switch("ssc(k_adj=False)", factor=False)
+def _small_sample_settings(
+    ssc: dict[str, Any], method: Method
+) -> Iterator[bridge.SmallSampleSetting]:
+    if "k_adj" in ssc and bridge.has_factor(method):  # with no factor left, the others are moot
+        yield bridge.SmallSampleSetting("ssc(k_adj=False)", factor=False)
     elif ssc:
-        yield doors.Switch(f"ssc({', '.join(f'{k}={v!r}' for k, v in ssc.items())})")
+        yield bridge.SmallSampleSetting(f"ssc({', '.join(f'{k}={v!r}' for k, v in ssc.items())})")
 
 
 def _vcov_of_all(original: Function, multi: Any, vcov: Any, vcov_kwargs: Any = None) -> Any:
     models = list(multi.all_fitted_models.values())
     with state.all_or_none(models):
-        if not catalogue.is_method(vcov):
+        if not registry.is_method(vcov):
             return original(multi, vcov, vcov_kwargs)
-        options = catalogue.find(vcov).checked(vcov_kwargs or {})
+        options = registry.find(vcov).checked(vcov_kwargs or {})
         for fit in filter(state.has_terms, models):
             fit.vcov(vcov, options)
     return multi
@@ -195,7 +201,9 @@ def _confint(original: Function, fit: Any, *args: Any, **kwargs: Any) -> Any:
             if given.get(theirs) is not None:
                 drawing[ours] = count(theirs, given[theirs], least)
         known = fit.spatial.table.index
-        bounds = fit.spatial._band(level, list(known[known.isin(frame.index)]), **drawing)
+        bounds = fit.spatial.simultaneous_band(
+            level, list(known[known.isin(frame.index)]), **drawing
+        )
     else:
         bounds = fit.spatial.conf_int(level)
     frame.iloc[:, :] = bounds.reindex(frame.index).to_numpy()
@@ -243,7 +251,7 @@ def _first_stage(original: Function, fit: Any) -> None:
     with state.all_or_none([fit]):
         with state.native_name(fit):
             original(fit)
-        with holding():
+        with WarningLog():
             design = read_design(fit, state.given_frame(fit))
         _publish_first_stage(fit, design)
 
@@ -253,9 +261,9 @@ def _publish_first_stage(fit: Any, main: Design) -> None:
     stage, found = state.first_stage_of(fit), fit.spatial
     own = fits.stage_design(fit, main)
     try:
-        inference = checkpoint.stage_inference(found, own.outcome_name, own)
+        inference = stage_inference(found, own.outcome_name, own)
     except GeovcovError as error:
-        if found._first_stages:  # otherwise the checkpoint has had its say
+        if found.first_stages:  # otherwise the pipeline has had its say
             warn(f"The first stage has no standard errors under {found.method}: {error}")
         nothing = np.full((len(own.names),) * 2, np.nan)
         inference = Inference.student(own, nothing, label=f"not available under {found.method}")

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from importlib import import_module
 from typing import Any
 
-from geovcov.dispatch.patching import Function, Patches, arguments
+from geovcov.core.distributions import SupportsWald
 from geovcov.errors import GeovcovError, warn
-from geovcov.inference import Tester
+from geovcov.hosts.patching import Function, Patches, arguments
 from geovcov_pyfixest import members
 from geovcov_pyfixest.internals import state
 
@@ -70,7 +70,7 @@ def _predict(original: Function, fit: Any, *args: Any, **kwargs: Any) -> Any:
             "predict's interval has the spatial covariance of the estimates, but the ordinary t "
             "table, and it takes a new row's error to be independent of the sample's."
         )
-    elif given.get("se_fit") and isinstance(fit.spatial._reference, Tester):
+    elif given.get("se_fit") and isinstance(fit.spatial.reference, SupportsWald):
         warn(
             f"predict's se_fit is approximate: {fit.spatial.method} works out the variance of "
             "each combination of terms by itself. fit.spatial.wald does that for one."

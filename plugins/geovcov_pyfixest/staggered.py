@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.dispatch import catalogue, doors
-from geovcov.dispatch.aggregation import aggregated
-from geovcov.dispatch.patching import Function, Patches, arguments
 from geovcov.errors import GeovcovError
-from geovcov_pyfixest.internals import did, read_design, state
+from geovcov.hosts import bridge
+from geovcov.hosts.patching import Function, Patches, arguments
+from geovcov.hosts.toolkit import aggregated, registry
+from geovcov_pyfixest.internals import did, state
+from geovcov_pyfixest.internals.reading import read_design
 
 _sums: ContextVar[list[Any] | None] = ContextVar("sums", default=None)
 """The weights of the sums that the host's `aggregate` is forming."""
@@ -65,11 +66,11 @@ def _note_panel(original: Function, estimator: Any) -> Any:
 
 def _project(original: Function, fit: Any) -> None:
     name, earlier = did.requested_vcov(fit), state.inference_of(fit)
-    if not catalogue.is_method(name):
+    if not registry.is_method(name):
         return original(fit)
-    options = {} if earlier is None else earlier._options
+    options = {} if earlier is None else earlier.given_options
     try:
-        catalogue.find(name).checked(options)
+        registry.find(name).checked(options)
     except GeovcovError as error:
         raise GeovcovError(
             f"{error} lpdid passes no options: leave out vcov=, and then call "
@@ -87,10 +88,10 @@ def _vcov_of_projections(
     """pyfixest's takes no argument and does nothing."""
     if vcov is None:
         return original(fit)
-    if catalogue.is_method(vcov):
-        method = catalogue.find(vcov)
+    if registry.is_method(vcov):
+        method = registry.find(vcov)
         options = method.checked(vcov_kwargs or {})
-        found = doors.answer(partial(read_design, fit, data), method, options)[1]
+        found = bridge.infer_from_host(partial(read_design, fit, data), method, options)[1]
         did.adopt_projections(fit, found)
     elif vcov_kwargs is not None or data is not None:
         raise GeovcovError(f"lpdid takes no vcov_kwargs= or data= with vcov={vcov!r}.")

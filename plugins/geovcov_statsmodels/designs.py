@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
-from geovcov.design import Design
-from geovcov.dispatch.hosts import Facts, version_problem
+from geovcov.core.design import Design
+from geovcov.core.fit_summary import FitSummary, labels_in
 from geovcov.errors import GeovcovError
-from geovcov.model.agreement import require_free, require_optimum
-from geovcov.model.collinear import Independent
-from geovcov.model.matching import match_labelled
-from geovcov.model.profile import labels_in
-from geovcov.model.regression import estimate, pseudo_inverse
-from geovcov.model.rows import Rows
-from geovcov.model.weights import weighted_rows
-from geovcov.support.arrays import Array, Codes
+from geovcov.hosts.patching import Host
+from geovcov.hosts.toolkit import (
+    Independent,
+    Rows,
+    estimate,
+    match_labelled,
+    pseudo_inverse,
+    require_free,
+    require_optimum,
+    weighted_rows,
+)
+from geovcov.utils.arrays import Array, Codes
 from geovcov_statsmodels.indices import INDEX_MODELS, index_design
 
 _NAMED = {("Gaussian", "Identity"): "linear", ("Poisson", "Log"): "poisson"}
@@ -28,8 +32,7 @@ _SINGLE = ("OLS", "WLS", "GLM", "Logit", "Probit", "Poisson", "NegativeBinomial"
 
 
 def read_design(fit: Any, data: Any = None) -> Design:
-    if message := version_problem("statsmodels", "0.15", "2"):
-        raise GeovcovError(message)
+    Host("statsmodels", "0.15", "2").require()
     model = getattr(fit, "model", fit)
     kind = type(model).__name__
     penalized = type(fit).__name__.startswith(("Regularized", "L1"))
@@ -110,6 +113,7 @@ def _single_index(fit: Any, family: Any, rows: Rows, place: dict[str, Any]) -> D
         offset=offset if offset.any() else None,
         weights=weights if np.ptp(weights) else None,
         family=known or type(family).__name__,
+        verified=True,
         curvature=None if known == "linear" else scale**2,
         refitter=None if known else _refitter(y, x, family, weights, offset),
         **place,
@@ -158,13 +162,13 @@ def _rows(model: Any, data: Any) -> Rows:
     return match_labelled(data, pd.concat(parts, axis=1).set_axis(labels), kept, formula)
 
 
-def read_facts(fit: Any, level: float) -> Facts:
+def read_summary(fit: Any, level: float) -> FitSummary:
     columns = [fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.conf_int(1 - level)]
     table = pd.DataFrame(
         np.column_stack(columns), _names(fit), ["estimate", "se", "t", "p", "lower", "upper"]
     )
     homes = {"r2": "rsquared", "r2_a": "rsquared_adj", "ll": "llf"}
-    return Facts(
+    return FitSummary(
         outcome=str(fit.model.endog_names),
         nobs=len(fit.model.endog),
         table=table,

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.model.agreement import require_optimum
-from geovcov.model.collinear import Independent
-from geovcov.support.arrays import Array
+from geovcov.hosts.toolkit import Independent, require_optimum
+from geovcov.utils.arrays import Array
 
 INDEX_MODELS = (
     *("NegativeBinomialP", "GeneralizedPoisson", "BetaModel", "HurdleCountModel", "PHReg"),

@@ -6,15 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from geovcov.dispatch import catalogue, checkpoint, doors, hosts
-from geovcov.errors import GeovcovError, holding, listing, warn
-from geovcov.inference import Inference
-from geovcov.model.rows import Rows
-from geovcov.model.weights import zeros_as_missing
-from geovcov.space.coordinates import rows_without_coordinates
-from geovcov.space.where import PLACE
-from geovcov.support.frames import as_frame
-from geovcov.support.options import choice
+from geovcov.core.inference import Inference
+from geovcov.data.coordinates import rows_without_coordinates
+from geovcov.data.locations import PLACE
+from geovcov.data.rows import Rows
+from geovcov.data.weights import zeros_as_missing
+from geovcov.errors import GeovcovError, WarningLog, listing, warn
+from geovcov.hosts import bridge, discovery
+from geovcov.pipeline import registry
+from geovcov.utils.frames import as_frame
+from geovcov.utils.options import choice
 
 FAMILIES = (None, "linear", "gaussian", "poisson", "logit", "probit")
 _NATIVE = ("iid", "hetero", "HC1", "HC2", "HC3")
@@ -34,9 +35,9 @@ def infer(fit: Any, method: str, data: Any = None, **options: Any) -> Inference:
     **options
         The method's options.
     """
-    chosen = catalogue.find(method)
+    chosen = registry.find(method)
     options = chosen.checked(options)
-    return doors.answer(partial(hosts.design_of, fit, data), chosen, options)[1]
+    return bridge.infer_from_host(partial(discovery.design_of, fit, data), chosen, options)[1]
 
 
 def fit(
@@ -66,8 +67,8 @@ def fit(
     **options
         The method's options.
     """
-    from geovcov.files import read
-    from geovcov.files.naming import for_model, names_in
+    from geovcov.data.files.naming import for_model, names_in
+    from geovcov.data.files.reader import read
 
     choice("family", family, FAMILIES)
     native = isinstance(vcov, dict) or vcov in _NATIVE
@@ -75,21 +76,23 @@ def fit(
         raise GeovcovError(f"vcov={vcov!r} is pyfixest's own and takes no {listing(options)}.")
     located = False
     if not native:
-        method = catalogue.find(vcov)
+        method = registry.find(vcov)
         options = method.checked(options)
         located = method.has_need("sites", method.complete(options))
     if isinstance(data, str | os.PathLike):
         data = for_model(read(data), formula, [weights, *options.values()])
     frame = as_frame(data)
-    if native:  # for our own methods the checkpoint does this
+    if native:  # for our own methods the pipeline does this
         clusters = list(vcov.values()) if isinstance(vcov, dict) else []
         Rows(frame).report_groupings(map(str, [*names_in(formula), *clusters]))
-    with holding() as dropped:
+    with WarningLog() as dropped:
         frame = zeros_as_missing(frame, weights)
         if located:
             frame, options = located_rows(frame, options)
-    with checkpoint.forewarned(dropped):
-        return hosts.plugins()["pyfixest"].estimate(formula, frame, vcov, family, weights, options)
+    with dropped.attached():
+        return discovery.plugins()["pyfixest"].estimate(
+            formula, frame, vcov, family, weights, options
+        )
 
 
 def located_rows(

@@ -1,5 +1,7 @@
 """The one error and the one warning that a user can cause, and helpers to word them."""
 
+from __future__ import annotations
+
 import difflib
 import re
 import sys
@@ -13,7 +15,8 @@ from types import FrameType
 MISFIT, TREND, WEAK_INSTRUMENTS = "misfit", "trend", "weak instruments"
 """The troubles that a verdict looks for."""
 _LIBRARIES = ("geovcov", "pyfixest", "linearmodels", "functools", "contextlib", "wrapt")
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_open_log: ContextVar[WarningLog | None] = ContextVar("open_log", default=None)
+attached_warnings: ContextVar[tuple[str, ...]] = ContextVar("attached_warnings", default=())
 
 
 class GeovcovError(ValueError):
@@ -24,7 +27,7 @@ class GeovcovWarning(UserWarning):
     """The result stands, but something about it deserves a look."""
 
 
-class Concern(str):
+class TermWarning(str):
     """A warning that knows its subject, so that a table or a verdict need not read its words."""
 
     terms: tuple[str, ...] = ()
@@ -32,16 +35,16 @@ class Concern(str):
 
 
 def warn_about(terms: Iterable[object], message: str, trouble: str = "") -> None:
-    found = Concern(message)
+    found = TermWarning(message)
     found.terms, found.trouble = tuple(map(str, terms)), trouble
     warn(found)
 
 
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep inside a host we are."""
-    if (held := _held.get()) is not None:
-        if message not in held:
-            held.append(message)
+    if (log := _open_log.get()) is not None:
+        if message not in log:
+            log.append(message)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -50,46 +53,45 @@ def warn(message: str) -> None:
     warnings.warn(message, GeovcovWarning, stacklevel=level)
 
 
-@contextmanager
-def holding() -> Iterator[list[str]]:
-    """Collect the messages of `warn` in place of showing them. It is safe in threads."""
-    held: list[str] = []
-    token = _held.set(held)
-    try:
-        yield held
-    finally:
-        _held.reset(token)
+class WarningLog(list[str]):
+    """Collects the warnings of a `with` block in place of showing them. It is safe in threads.
 
+    With `replay` they are passed on when the block ends. With `catch`, a GeovcovError that ends
+    the block becomes the first of them, so that one row of a study fails alone.
+    """
 
-@contextmanager
-def telling() -> Iterator[list[str]]:
-    """Collect the messages of `warn`, and pass them on at the end, even after an error."""
-    held: list[str] = []
-    try:
-        with holding() as held:
-            yield held
-    finally:
-        for message in held:
-            warn(message)
+    def __init__(self, *, replay: bool = False, catch: bool = False) -> None:
+        self._replays, self._catches, self._shown = replay, catch, False
 
+    def __enter__(self) -> WarningLog:
+        self._token = _open_log.set(self)
+        return self
 
-class Doubts:
-    """The warnings from work that is done once and used often."""
+    def __exit__(self, kind: object, error: object, traceback: object) -> bool | None:
+        _open_log.reset(vars(self).pop("_token"))  # a token cannot be pickled
+        if caught := self._catches and isinstance(error, GeovcovError):
+            self.insert(0, str(error))
+        if self._replays:
+            self.replay()
+        return caught
 
-    def __init__(self, messages: Iterable[str]) -> None:
-        self.messages, self._shown = tuple(messages), False
-
-    @classmethod
-    def of(cls, message: str | None) -> "Doubts":
-        return cls([message] if message else [])
-
-    def tell(self) -> None:
-        """Every block that holds warnings gets them, and the user sees them directly only once."""
-        held = _held.get() is not None
-        if held or not self._shown:
-            self._shown |= not held
-            for message in self.messages:
+    def replay(self) -> None:
+        """Warn again: to any log that is open, but directly to the user only once."""
+        logged = _open_log.get() is not None
+        if logged or not self._shown:
+            self._shown |= not logged
+            for message in self:
                 warn(message)
+
+    @contextmanager
+    def attached(self) -> Iterator[None]:
+        """Replay these, and keep them on every Inference that is computed within the block."""
+        self.replay()
+        token = attached_warnings.set((*attached_warnings.get(), *self))
+        try:
+            yield
+        finally:
+            attached_warnings.reset(token)
 
 
 def first_sentence(message: str) -> str:

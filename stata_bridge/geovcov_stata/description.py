@@ -3,10 +3,10 @@
 from contextlib import suppress
 from typing import Any
 
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError
-from geovcov.inference import Inference
-from geovcov.model.variants import excluded_instruments
+from geovcov.models.derived import excluded_instruments
 from geovcov_stata import location, memory, options
 from geovcov_stata.fit_statistics import fit_statistics
 from geovcov_stata.job import Job
@@ -42,11 +42,11 @@ def of(job: Job, design: Design, inference: Inference, used: list[Group]) -> dic
     if model.terms["endog"]:
         insts = f"{listed['exog']} {listed['instruments']}".strip()
         found |= {"instd": listed["endog"], "exexog": listed["instruments"], "insts": insts}
-    stages = inference._first_stages
+    stages = inference.first_stages
     for number, term in enumerate(map(str, model.terms["endog"]), 1):
-        with suppress(GeovcovError, KeyError):  # the checkpoint has said why there is none
+        with suppress(GeovcovError, KeyError):  # the pipeline has said why there is none
             name = "F_first" if len(model.terms["endog"]) == 1 else f"F_first{number}"
             found[name] = stages[term].wald(excluded_instruments(design)).statistic
     if job.task == "detrend":  # the fit in levels says nothing of this one
-        return found | {"rank": len(inference._names), "predicts": "none"}
+        return found | {"rank": len(inference.names), "predicts": "none"}
     return found | fit_statistics(design, model.constant)

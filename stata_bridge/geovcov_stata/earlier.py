@@ -6,7 +6,7 @@ import re
 import numpy as np
 from sfi import Matrix
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
 from geovcov_stata import memory
 from geovcov_stata.fit_statistics import residual_sum

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from geovcov.design import Design
-from geovcov.support.arrays import Array
+from geovcov.core.design import Design
+from geovcov.utils.arrays import Array
 
 
 def residual_sum(design: Design) -> float:
@@ -18,7 +18,7 @@ def fit_statistics(design: Design, constant: bool) -> dict[str, float]:
         mean = design.error_scale**2
         each = special.xlogy(outcome, mean) - mean - special.gammaln(outcome + 1)
         return {"ll": float(weights @ each)}
-    if design.family != "linear":  # a binary outcome's probability follows from Pearson's residual
+    if not design.is_linear:  # a binary outcome's probability follows from Pearson's residual
         binary = np.isin(outcome, (0, 1)).all()
         return {"ll": float(-weights @ np.log1p(design.residuals**2))} if binary else {}
     rss, centred = residual_sum(design), constant or bool(design.effects)

@@ -7,10 +7,10 @@ variables, and it drops no row of its own accord, so the sample stays the one th
 import numpy as np
 import pandas as pd
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.model.absorb import Absorber
-from geovcov.support.arrays import Array
+from geovcov.regression.fixed_effects import Absorber
+from geovcov.utils.arrays import Array
 from geovcov_stata.model import Model
 from geovcov_stata.sample import counted, effect_codes
 from geovcov_stata.terms import CONSTANT, Term

@@ -11,9 +11,9 @@ from typing import Any
 from sfi import Scalar
 
 import geovcov as gv
-from geovcov.dispatch.option_text import parse_value
 from geovcov.errors import GeovcovError
-from geovcov.support.options import choice, number
+from geovcov.pipeline.option_text import parse_value
+from geovcov.utils.options import choice, number
 from geovcov_stata import earlier, grammar, memory, options, vce
 from geovcov_stata.grammar import CommandLine
 from geovcov_stata.location import Location
@@ -130,16 +130,16 @@ def _unit_root_of(line: str, request: str) -> Job:
 
 def _with_errors(job: Job, typed: CommandLine, words: list[str]) -> Job:
     """A remedy that takes vce(). `job` has that of the results in e(), if they are ours."""
-    from geovcov.trends import detrending
+    from geovcov.procedures.detrending import detrend
 
     if len(words) > 1:
         raise GeovcovError(f"geovcov {job.task} takes one word before the comma, not {len(words)}.")
     names, usual = ["value", "n_jobs"], job.vce
     if job.task == "detrend":
         words = words or ["lbmgls"]
-        way = choice("method", words[0], list(detrending.OPTIONS))
-        names = ["n_jobs", *(option.name for option in detrending.OPTIONS[way])]
-        usual = Vce(detrending.usual_vcov(way), {})
+        way = choice("method", words[0], list(detrend.OPTIONS))
+        names = ["n_jobs", *(option.name for option in detrend.OPTIONS[way])]
+        usual = Vce(detrend.usual_vcov(way), {})
     own = {name: len(name) for name in names}
     chosen, others = vce.read(typed.options, options.INFERENCE | own, usual)
     return replace(

@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 from sfi import Characteristic
 
-from geovcov.files.stata import read_stata
-from geovcov.model.rows import Rows
-from geovcov.space.coordinates import rows_without_coordinates
-from geovcov.space.names import LATITUDES, LONGITUDES, axis_named
-from geovcov.space.where import PANEL, PLACE
-from geovcov.support.arrays import Mask
-from geovcov.support.frames import widened
+from geovcov.data.coordinate_names import LATITUDES, LONGITUDES, axis_named
+from geovcov.data.coordinates import rows_without_coordinates
+from geovcov.data.files.stata import read_stata
+from geovcov.data.locations import PANEL, PLACE
+from geovcov.data.rows import Rows
+from geovcov.utils.arrays import Mask
+from geovcov.utils.frames import widened
 from geovcov_stata import grammar, memory, options
 from geovcov_stata.options import Typed
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sfi import Data, Macro, Matrix, Missing, Scalar
 
 from geovcov.errors import GeovcovError, listing, suggestion
-from geovcov.support.arrays import Array, Codes
+from geovcov.utils.arrays import Array, Codes
 
 _PROBE = 2_000
 

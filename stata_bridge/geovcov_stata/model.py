@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from geovcov.errors import GeovcovError
-from geovcov.support.options import choice
+from geovcov.utils.options import choice
 from geovcov_stata import grammar, memory
 from geovcov_stata.terms import CONSTANT, Piece, Term, read_terms
 

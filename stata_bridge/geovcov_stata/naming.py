@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
 from geovcov_stata import memory
 from geovcov_stata.terms import Term

@@ -6,10 +6,10 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from geovcov.declaration import LOCATION
-from geovcov.dispatch import catalogue
-from geovcov.dispatch.option_text import kind_of, parse_value
+from geovcov.core.option import LOCATION
 from geovcov.errors import GeovcovError, listing, suggestion
+from geovcov.pipeline import registry
+from geovcov.pipeline.option_text import kind_of, parse_value
 from geovcov_stata import grammar, memory
 
 Typed = dict[str, str | None]
@@ -91,7 +91,7 @@ def written(typed: Typed, method: str | None) -> str:
 
 def _with_full_variables(typed: Typed, method: str | None) -> Typed:
     # A bare function's option may share its name with another method's column, and be none.
-    declared = not catalogue.is_method(method) or catalogue.find(method).declared
+    declared = not registry.is_method(method) or registry.find(method).declared
     found = dict(typed)
     for name, text in typed.items():
         kind = kind_of(name, method)

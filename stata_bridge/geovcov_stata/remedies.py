@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import geovcov as gv
-from geovcov.design import Design
-from geovcov.support.options import number
+from geovcov.core.design import Design
+from geovcov.utils.options import number
 from geovcov_stata import description, results
 from geovcov_stata.naming import named_terms
 from geovcov_stata.results import Estimates
@@ -21,7 +21,7 @@ def _unit_root(space: Workspace, design: Design) -> str:
     given = dict(space.job.study_options)
     given["level"] = number("level", given.get("level", 95), 10, 99.99) / 100
     variable = None
-    if design.names == (str(CONSTANT),) or design.family != "linear":
+    if design.names == (str(CONSTANT),) or not design.is_linear:
         variable = pd.Series(design.outcome, design.data.index, name=design.outcome_name)
     found = gv.unit_root(design, variable, **located, **given)
     tested = [found] if found.outcome is None else [found, found.outcome]
@@ -48,9 +48,9 @@ def _detrend(space: Workspace, design: Design) -> str:
     if "term" in given:
         given["term"] = named_terms(design, given["term"], several=False)[0]
     inference = gv.detrend(placed, job.terms[0], vcov=job.vce.method, **given)
-    tables = [note for note in inference._notes if "\n" in note]
-    inference = replace(inference, _notes=tuple(n for n in inference._notes if n not in tables))
-    terms = [t for t in job.model.regressors if t != CONSTANT or str(t) in inference._names]
+    tables = [note for note in inference.notes if "\n" in note]
+    inference = replace(inference, notes=tuple(n for n in inference.notes if n not in tables))
+    terms = [t for t in job.model.regressors if t != CONSTANT or str(t) in inference.names]
     found = replace(Estimates.of(inference, job.level, terms), depname=str(job.model.outcome))
     found = found.described(description.of(job, design, inference, space.used()))
     found.post()

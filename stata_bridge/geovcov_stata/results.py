@@ -14,10 +14,10 @@ import pandas as pd
 from scipy import special
 from sfi import Macro, Matrix, Missing
 
-from geovcov.dispatch.hosts import facts_of
-from geovcov.inference import Inference
-from geovcov.support.arrays import Array
-from geovcov.support.options import number
+from geovcov.core.inference import Inference
+from geovcov.hosts.discovery import summary_of
+from geovcov.utils.arrays import Array
+from geovcov.utils.options import number
 from geovcov_stata import display, memory
 from geovcov_stata.terms import Term
 from geovcov_stata.wording import in_stata
@@ -48,11 +48,11 @@ class Estimates:
         """Any host's fit, or an Inference. One of the `terms` that it lacks was omitted."""
         level = number("level", level, 10, 99.99)
         fit = (
-            replace(fit, _rows=()) if isinstance(fit, Inference) else fit
+            replace(fit, table_terms=()) if isinstance(fit, Inference) else fit
         )  # lost terms are omitted
-        facts = facts_of(fit, level / 100)
+        facts = summary_of(fit, level / 100)
         spatial = fit if isinstance(fit, Inference) else getattr(fit, "spatial", None)
-        nominal = facts.df if spatial is None else spatial._reference.nominal_df
+        nominal = facts.df if spatial is None else spatial.reference.nominal_df
         table = facts.table.assign(df=_matching_df(facts.table, nominal, level / 100))
         if terms is None:
             own = sorted(table.index, key=lambda name: name in ("Intercept", "const"))
@@ -67,7 +67,7 @@ class Estimates:
         if spatial is not None:
             details = zip(stata_names(spatial.details), spatial.details.values(), strict=True)
             values = {"own_" * (name in _RESERVED) + name: value for name, value in details}
-            values |= {"vce": spatial.method, "notes": in_stata(" ".join(spatial._notes))}
+            values |= {"vce": spatial.method, "notes": in_stata(" ".join(spatial.notes))}
         values |= {"level": level, "label": in_stata(facts.label), **facts.statistics}
         values |= {"absvars": " ".join(facts.effects).replace("^", "#"), "predict": "geovcov_p"}
         if math.isfinite(fewest := table["df"].min()):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geovcov.errors import GeovcovError, listing
-from geovcov.support.arrays import Codes, Mask
+from geovcov.utils.arrays import Codes, Mask
 from geovcov_stata.model import Model
 
 

@@ -10,12 +10,13 @@ from scipy import special
 from sfi import Macro, Matrix
 
 import geovcov as gv
-from geovcov.design import Design
-from geovcov.dispatch import checkpoint
-from geovcov.errors import holding, warn
-from geovcov.inference import Inference, pseudo_t
-from geovcov.studies.result import row_names
-from geovcov.support.threads import single_blas
+from geovcov.core.design import Design
+from geovcov.core.distributions import pseudo_t
+from geovcov.core.inference import Inference
+from geovcov.errors import WarningLog, warn
+from geovcov.pipeline.run import run_method
+from geovcov.procedures.study import row_names
+from geovcov.utils.threads import single_blas
 from geovcov_stata import description, earlier, memory, remedies, results
 from geovcov_stata.job import STUDIES
 from geovcov_stata.location import Group, Location
@@ -46,7 +47,7 @@ def _infer(
     design, located = space.placed(design, groups, quietly=quietly)
     own = {option.name for option in vce.method.options if option.kind == "term"}
     terms = {k: named_terms(design, v, several=False)[0] for k, v in vce.values.items() if k in own}
-    return checkpoint.run(design, vce.method, vce.method.checked(vce.values | terms | located))
+    return run_method(design, vce.method, vce.method.checked(vce.values | terms | located))
 
 
 def _estimate(space: Workspace, design: Design) -> str:
@@ -110,7 +111,7 @@ def _compare(space: Workspace, design: Design) -> str:
 def _own_row(space: Workspace, design: Design, term: str) -> dict[str, Any]:
     """The inference that is in e(), at 95% like the other rows."""
     if (vce := space.job.vce) is not None:
-        with holding():  # these were shown with the estimates
+        with WarningLog():  # these were shown with the estimates
             found = _infer(space, design, vce, [Location.posted().place], quietly=True)
         _confirm_errors(found)
         return {"setting": found.label, **found.table.loc[term]}

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geovcov.errors import GeovcovError
-from geovcov.support.arrays import Array
+from geovcov.utils.arrays import Array
 
 _PIECE = re.compile(r"(?:i?(\d*)((?:bn|[bcoLFDSlfds]|(?<=[LFDSlfds])\d+)*)\.)?([^\W\d]\w*)")
 _OPERATOR = re.compile(r"[LFDSlfds]\d*")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sfi import Characteristic, Data
 
-from geovcov.space.calendar import DAYS_IN
-from geovcov.support.frames import TIME_UNITS
+from geovcov.data.calendar import DAYS_IN
+from geovcov.utils.frames import TIME_UNITS
 
 _EPOCH = np.datetime64("1960-01-01", "ms")
 _MILLISECONDS = {"d": 86_400_000, "c": 1, "C": 1}

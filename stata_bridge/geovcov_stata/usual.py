@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.declaration import Method, Option
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference
+from geovcov.core.method import Method
+from geovcov.core.option import Option
+from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError
-from geovcov.estimators._baselines import classical
-from geovcov.inference import Inference
-from geovcov.model.absorb import dummies
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array
+from geovcov.estimators.shared.baselines import classical
+from geovcov.regression.fixed_effects import dummies
+from geovcov.utils.arrays import Array
 
 
 def _robust(design: Design, where: Where) -> Inference:
@@ -42,7 +43,7 @@ def _clustered(design: Design, where: Where, *, cluster: Any) -> Inference:
 
 
 def _student(design: Design, vcov: Array, df: float, label: str, **details: Any) -> Inference:
-    df = df if design.family == "linear" else np.inf
+    df = df if design.is_linear else np.inf
     return Inference.student(design, vcov, df=df, label=label, details=details)
 
 

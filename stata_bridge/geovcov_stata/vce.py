@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from geovcov.declaration import Method
-from geovcov.dispatch import catalogue
+from geovcov.core.method import DEFAULT, Method
 from geovcov.errors import GeovcovError, suggestion, warn
+from geovcov.pipeline import registry
 from geovcov_stata import grammar, memory, options
 from geovcov_stata.grammar import Given
 from geovcov_stata.options import Typed
@@ -69,7 +69,7 @@ def read(text: str, own: Mapping[str, int], before: Vce | None) -> tuple[Vce, Ty
         kind = "cluster"  # Stata's older spelling, which often has robust beside it
         given = [one for one in given if one[1] is not None or not _shortens(one[0], "robust", 1)]
     kept = before if before and not kind else None
-    method = kept.method if kept else _find(kind or catalogue.DEFAULT)
+    method = kept.method if kept else _find(kind or DEFAULT)
     if rest and method is not USUAL["cluster"]:
         raise GeovcovError(f"vce({kind}) takes its options after a comma, as in vce({kind}, ...).")
     given += [("cluster", " ".join(rest))] * bool(rest)
@@ -117,13 +117,13 @@ def _shortens(word: str, name: str, fewest: int) -> bool:
 
 
 def _find(word: str) -> Method:
-    if catalogue.is_method(word):
-        return catalogue.find(word)
+    if registry.is_method(word):
+        return registry.find(word)
     name = _SYNONYMS.get(word.lower(), word.lower())
     for usual, fewest in (("robust", 1), ("cluster", 2)):
         name = usual if _shortens(name, usual, fewest) else name
     if name not in USUAL:
-        known = [*catalogue.names(), *USUAL]
+        known = [*registry.names(), *USUAL]
         raise GeovcovError(
             f"vce({word}) is not known.{suggestion(word, known)} It takes {', '.join(known)}."
         )

@@ -2,7 +2,7 @@
 
 import re
 
-from geovcov.dispatch import catalogue
+from geovcov.pipeline import registry
 
 _STUDIES_OPTIONS = ["vcov", "assignment", "side", "trend", "methods", "level", "family", "n_jobs"]
 _STUDIES_OPTIONS += ["method", "radius", "by", "term", "splines", "components", "value", "q"]
@@ -26,7 +26,7 @@ def in_stata(message: str) -> str:
         message = re.sub(pattern, replacement, message)
     if not re.search(r"\w=", message):  # spares the import of every estimator
         return message
-    declared = {name for method in catalogue.every_method() for name in method.accepted}
+    declared = {name for method in registry.every_method() for name in method.accepted}
     names = "|".join([*declared, *_STUDIES_OPTIONS])
     pattern = rf"(?<![\w(])({names})=(?!=)((?:{_VALUE})?(?:(?<=') or '[^']*')*)"
     return re.sub(pattern, _as_option, message)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from sfi import Data
 
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.data.locations import PANEL
 from geovcov.errors import GeovcovError, warn
-from geovcov.space.where import PANEL
-from geovcov.support.arrays import Codes, Mask
+from geovcov.utils.arrays import Codes, Mask
 from geovcov_stata import earlier, fitting, location, memory, options, sample, times
 from geovcov_stata.job import STUDIES, Job
 from geovcov_stata.location import Group, Location

@@ -10,23 +10,23 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.covariance.fitting import fit_covariance
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.likelihood import Likelihood
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.mean import Mean
-from geovcov.covariance.parameters import Parameters
-from geovcov.covariance.search import Request
-from geovcov.dispatch.hosts import design_of
+from geovcov.data.locations import Where
+from geovcov.data.rows import Rows
 from geovcov.estimators.matern.check import Check
 from geovcov.estimators.matern.combinations import judge
 from geovcov.estimators.matern.layers import ErrorModel, Layer
 from geovcov.estimators.matern.regions import Regions
 from geovcov.estimators.matern.squares import expected_squares
-from geovcov.model.rows import Rows
-from geovcov.space.ordering import coarse_to_fine, earlier_neighbours
-from geovcov.space.where import Where
-from geovcov.support.cache import Cache, geometry
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import fit_covariance
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.likelihood import Likelihood
+from geovcov.gaussian_process.mean import Mean
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.hosts.discovery import design_of
+from geovcov.spatial.ordering import coarse_to_fine, earlier_neighbours
+from geovcov.utils.cache import Cache, geometry
 from samples import real, towns
 
 HOUSES = "np.log(price) ~ age + np.log(TLA) + np.log(lotsize) | syear"
@@ -44,9 +44,12 @@ def test_vecchia_is_within_two_percent_of_exact(fit):
     design, fitted, errors = design_of(fit), None, []
     for how in ("vecchia", "exact"):
         layout = Layout(Where(design.rows).sites, approx=how)
-        mean = Mean.of(design.projection.regressors, design.absorb, layout, design.error_scale)
+        mean = Mean.of(design.residual_maker.regressors, design.absorb, layout, design.error_scale)
         fitted = fit_covariance(
-            Likelihood(design.residuals, layout, mean), Request(), fitted, rough=how == "exact"
+            Likelihood(design.residuals, layout, mean),
+            FixedParameters(),
+            fitted,
+            rough=how == "exact",
         )
         model = ErrorModel([Layer(fitted.covariance)], design.error_scale)
         variances = (design.influence * model.times(design.influence)).sum(axis=0)
@@ -93,7 +96,7 @@ def test_a_large_panel_is_close_to_exact(effects, robust):
 def test_sparse_and_dense_cross_products_agree(monkeypatch):
     fit = pf.feols("y ~ x | district", towns(200).assign(district=lambda f: f["id"] // 5))
     dense = gv.infer(fit, "matern", approx="vecchia", groups="region")
-    monkeypatch.setattr("geovcov.covariance.columns.DENSE_GRAM", 0)
+    monkeypatch.setattr("geovcov.gaussian_process.solvers.columns.DENSE_GRAM", 0)
     pd.testing.assert_frame_equal(
         gv.infer(fit, "matern", approx="vecchia", groups="region").table, dense.table, rtol=1e-5
     )
@@ -156,7 +159,7 @@ def test_requests_beyond_the_limits_are_refused_within_a_cap_on_memory(tmp_path)
 
 
 def test_models_share_their_geometry(monkeypatch):
-    from geovcov.estimators.scpc import basis as scpc
+    from geovcov.estimators.shared import principal_components as scpc
 
     calls, original = [], scpc._choose_basis
     monkeypatch.setattr(scpc, "_choose_basis", lambda *given: calls.append(1) or original(*given))
@@ -183,10 +186,10 @@ def test_a_balanced_panel_with_every_neighbour_has_the_exact_likelihood(effects)
     deviances = []
     for how in ("vecchia", "exact"):
         layout = Layout(where.sites, where.panel, approx=how)
-        mean = Mean.of(design.projection.regressors, design.absorb, layout, design.error_scale)
+        mean = Mean.of(design.residual_maker.regressors, design.absorb, layout, design.error_scale)
         likelihood = Likelihood(design.residuals, layout, mean)
         assert (likelihood.sketched() is not None) == (how == "vecchia")
-        deviances.append(likelihood.deviance(p))
+        deviances.append(likelihood.negative_loglik(p))
     assert deviances[0] == approx(deviances[1], abs=1e-5)
 
 
@@ -199,8 +202,8 @@ def test_a_large_balanced_panel_is_fitted_near_the_exact_peak(reach, structure):
         Likelihood(values, Layout(where.sites, where.panel, approx=how))
         for how in ("vecchia", "exact")
     )
-    found, best = (fit_covariance(one, Request(smoothness=0.5)) for one in (quick, exact))
-    assert exact.deviance(found.parameters) - exact.deviance(best.parameters) < 0.2
+    found, best = (fit_covariance(one, FixedParameters(smoothness=0.5)) for one in (quick, exact))
+    assert exact.negative_loglik(found.parameters) - exact.negative_loglik(best.parameters) < 0.2
 
 
 @pytest.mark.parametrize("how", ["exact", "vecchia"])
@@ -226,8 +229,8 @@ def test_a_weak_far_reaching_field_gets_its_likeliest_smoothness():
     sites = Where(Rows(frame), **place).sites
     exact = Likelihood(field, Layout(sites, approx="exact"))
     chosen, true = (
-        exact.deviance(fit_covariance(Likelihood(field, Layout(sites)), request).parameters)
-        for request in (Request(smoothness=None), Request(smoothness=2.5))
+        exact.negative_loglik(fit_covariance(Likelihood(field, Layout(sites)), request).parameters)
+        for request in (FixedParameters(smoothness=None), FixedParameters(smoothness=2.5))
     )
     assert chosen < true + 0.05
 
@@ -237,7 +240,7 @@ def test_a_sketch_leads_to_the_same_peak():
     values = gv.noise(frame, range=400, structure=0.8, seed=3)
     layout = Layout(Where(Rows(frame)).sites)
     quick, plain = (
-        fit_covariance(Likelihood(values, layout, **without), Request())
+        fit_covariance(Likelihood(values, layout, **without), FixedParameters())
         for without in ({}, {"sketch": None})
     )
     assert quick.loglik == approx(plain.loglik, abs=0.01)

@@ -6,11 +6,11 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.likelihood import Likelihood
-from geovcov.covariance.merged import Cells
-from geovcov.covariance.parameters import Parameters
-from geovcov.space.sites import Sites
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.likelihood import Likelihood
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.gaussian_process.solvers.coarse import Cells
+from geovcov.spatial.sites import Sites
 from samples import chords, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -41,7 +41,7 @@ def test_merged_sites_have_the_likelihood_of_their_dense_model():
     sigma += (0.2 + inside) * (site[:, None] == site) - inside * (cell[:, None] == cell)
     sigma = likelihood.nuggets(p) * (sigma + np.eye(len(frame)))
     dense = stats.multivariate_normal(cov=sigma).logpdf(frame.y)
-    assert likelihood.loglik(likelihood.deviance(p)) == approx(dense)
+    assert likelihood.loglik(likelihood.negative_loglik(p)) == approx(dense)
 
 
 @pytest.mark.parametrize("seed", [2, 37, 54, 60, 126])

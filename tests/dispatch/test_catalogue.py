@@ -14,7 +14,7 @@ from pytest import approx
 
 import geovcov as gv
 from geovcov.cli import main
-from geovcov.dispatch import catalogue
+from geovcov.pipeline import registry
 from samples import dense_model, towns
 
 FRAME = towns(80).rename(columns={"region": "2020"})
@@ -22,7 +22,7 @@ FRAME = towns(80).rename(columns={"region": "2020"})
 
 @pytest.fixture(autouse=True)
 def toy(monkeypatch):
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
     runpy.run_path(Path(__file__).with_name("toy_method.py"))
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 
 import geovcov as gv
 from geovcov.cli import main
-from geovcov.dispatch import catalogue
+from geovcov.pipeline import registry
 from samples import everything, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -21,7 +21,7 @@ FRAME = towns(80)
 @pytest.fixture
 def answer(monkeypatch):
     """The Inference from an estimator that changes the robust matrix in some way."""
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
 
     def run(change, df=np.inf):
         def mine(design):
@@ -168,7 +168,7 @@ def test_an_iterator_of_columns_is_not_used_up():
 
 
 def test_the_first_stages_warnings_are_passed_on(monkeypatch):
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
 
     def mine(design):
         if design.instruments is None:

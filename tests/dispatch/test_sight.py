@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import sparse
 
 import geovcov as gv
-from geovcov.dispatch import catalogue
+from geovcov.pipeline import registry
 from samples import CASES, Case, chords, everything, great_circle, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -71,7 +71,7 @@ def test_the_measure_is_the_dense_trace(name, method):
 @pytest.mark.parametrize("method", ["conley", "bch", "tmo"])
 @pytest.mark.parametrize("name", CASES)
 def test_sampled_pairs_give_nearly_the_same(name, method, monkeypatch):
-    monkeypatch.setattr("geovcov.dispatch.sight.exact._MOST_NUMBERS", 0)
+    monkeypatch.setattr("geovcov.pipeline.bias.exact._MOST_NUMBERS", 0)
     case = Case(name, everything(*((100, 3) if name == "panel" else (300,))))
     found, kernel, factor = pairs_of(case, method)
     visible, df = dense_sight(case, kernel, factor)
@@ -83,7 +83,7 @@ def test_sampled_pairs_give_nearly_the_same(name, method, monkeypatch):
 
 @pytest.mark.parametrize("most", [0, 10**6])
 def test_own_distances_are_measured_like_coordinates(most, monkeypatch):
-    monkeypatch.setattr("geovcov.dispatch.sight.exact._MOST_NUMBERS", most)
+    monkeypatch.setattr("geovcov.pipeline.bias.exact._MOST_NUMBERS", most)
     case = Case("ols")
     d, expected = great_circle(case.frame), figures(case.infer("conley", cutoff=250))
     for matrix in (d, sparse.csr_array(d * (d < 300))):
@@ -179,7 +179,7 @@ def test_ordinary_designs_pass_in_silence(seed):
 
 
 def test_an_outside_sum_over_pairs_gets_the_same_rule(monkeypatch):
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
 
     def by_state(design):
         sums = pd.DataFrame(design.scores).groupby(design.data.state).sum().to_numpy()
@@ -195,9 +195,9 @@ def test_an_outside_sum_over_pairs_gets_the_same_rule(monkeypatch):
 
 
 def test_the_cost_on_large_data_does_not_grow_with_the_pairs(monkeypatch):
-    asked, weights = [], gv.declaration.Pairing.weights
+    asked, weights = [], gv.PairKernel.weights
     monkeypatch.setattr(
-        "geovcov.declaration.Pairing.weights",
+        "geovcov.core.pair_kernel.PairKernel.weights",
         lambda self, some, others: asked.append(len(some)) or weights(self, some, others),
     )
     frame = one_area(200_000)
@@ -210,9 +210,9 @@ def test_the_cost_on_large_data_does_not_grow_with_the_pairs(monkeypatch):
 def test_unit_dummies_are_sampled_as_well_as_absorbed_units(method, monkeypatch):
     frame = one_area(400, 2)
     options = {"cutoff": 150, "unit": "id", "time": "year"} if method == "conley" else {}
-    monkeypatch.setattr("geovcov.dispatch.sight.exact._MOST_PRODUCTS", np.inf)
+    monkeypatch.setattr("geovcov.pipeline.bias.exact._MOST_PRODUCTS", np.inf)
     absorbed = gv.fit("y ~ x | id + year", frame, method, **options).spatial
-    monkeypatch.setattr("geovcov.dispatch.sight.exact._MOST_NUMBERS", 0)
+    monkeypatch.setattr("geovcov.pipeline.bias.exact._MOST_NUMBERS", 0)
     written = gv.fit("y ~ x + C(id) + C(year)", frame, method, **options).spatial
     assert [one.details["visibility"] for one in (absorbed, written)] == ["exact", "sampled"]
     assert figures(written)[0] == approx(figures(absorbed)[0], abs=0.03)
@@ -253,7 +253,7 @@ def test_a_first_stage_is_judged_by_its_instruments():
 
 @pytest.mark.parametrize("most", [0, 10**7])
 def test_each_period_of_one_treated_state_is_named_under_did2s(most, monkeypatch):
-    monkeypatch.setattr("geovcov.dispatch.sight.exact._MOST_NUMBERS", most)
+    monkeypatch.setattr("geovcov.pipeline.bias.exact._MOST_NUMBERS", most)
     frame = one_area(600, 8).assign(since=lambda f: np.where(f.d * f.year > 4, f.year - 5, -1))
     frame["law"] = frame.since >= 0
     fit = pf.did2s(frame, "y", "~ 0 | state + year", "~ i(since, ref=-1)", "law", "id")
@@ -266,7 +266,7 @@ def test_a_somewhat_liberal_test_is_noted_and_that_of_a_treatment_is_warned_of()
     frame = pd.DataFrame({"lat": rng.uniform(35, 45, 150), "lon": rng.uniform(-100, -88, 150)})
     frame[["x", "y"]] = gv.noise(frame, 600, 0.9, draws=2, seed=1)
     smooth = gv.fit("y ~ x", frame, "conley", cutoff=200).spatial
-    assert not smooth.warnings and "of true nulls on this design" in " ".join(smooth._notes)
+    assert not smooth.warnings and "of true nulls on this design" in " ".join(smooth.notes)
     assert complaint(gv.fit("y ~ x", frame, "conley", cutoff=450).spatial)
     assert complaint(gv.fit("y ~ I(1.0 * (lat > 43.5))", frame, "conley", cutoff=150).spatial)
 

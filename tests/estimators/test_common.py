@@ -20,9 +20,10 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
 import geovcov as gv
-from geovcov.declaration import ABILITIES, REPAIR
-from geovcov.dispatch import catalogue
-from geovcov.support.cache import geometry
+from geovcov.core.method import ABILITIES
+from geovcov.core.option import REPAIR
+from geovcov.pipeline import registry
+from geovcov.utils.cache import geometry
 from samples import everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -31,7 +32,7 @@ PANEL = {"unit": "id", "time": "year"}
 
 
 def methods(where=lambda method: True):
-    return pytest.mark.parametrize("name", [m.name for m in catalogue.every_method() if where(m)])
+    return pytest.mark.parametrize("name", [m.name for m in registry.every_method() if where(m)])
 
 
 def able(ability):
@@ -85,15 +86,15 @@ def attempt(model, name, options):
 def one_more(name, options):
     """These options, and each way to add or change one."""
     yield options
-    for option in catalogue.find(name).options:
+    for option in registry.find(name).options:
         yield from (options | {option.name: value} for value in others(option))
 
 
 @cache
 def usual(name):
     """The fewest options with which the method runs."""
-    start = {o.name: others(o)[0] for o in catalogue.find(name).options if o.required}
-    start |= PANEL if catalogue.find(name).needs.get("panel") else {}
+    start = {o.name: others(o)[0] for o in registry.find(name).options if o.required}
+    start |= PANEL if registry.find(name).needs.get("panel") else {}
     model = design(data(periods=1 + 2 * ("unit" in start)))
     with warnings.catch_warnings(action="ignore"):
         return next(o for o in one_more(name, start) if attempt(model, name, o) is not None)
@@ -111,7 +112,7 @@ def same(one, other, scales=1.0):
 
 def variants():
     """Each method; on a panel if it takes one; and under each approximation that it offers."""
-    for method in catalogue.every_method():
+    for method in registry.every_method():
         yield pytest.param(method.name, {}, 1, id=method.name)
         if able("panels")(method):
             yield pytest.param(method.name, PANEL, 3, id=f"{method.name}-panel")
@@ -127,7 +128,7 @@ every_variant = pytest.mark.parametrize(("name", "options", "periods"), list(var
 
 @methods()
 def test_the_declaration_matches_the_code(name):
-    method = catalogue.find(name)
+    method = registry.find(name)
     taken = list(inspect.signature(method.estimator).parameters.values())[2:]
     assert {p.name for p in taken} == {o.name for o in method.options if o != REPAIR}
     assert all(p.default is p.empty for p in taken), "defaults belong in the declaration"
@@ -168,7 +169,7 @@ def test_the_scale_of_the_weights(name):
 
 @methods(where=located)
 def test_units_of_distance(name):
-    frame, method = data(), catalogue.find(name)
+    frame, method = data(), registry.find(name)
     lengths = [option.name for option in method.options if option.kind == "length"]
 
     def at(length, **place):
@@ -181,7 +182,7 @@ def test_units_of_distance(name):
 
 @methods()
 def test_thread_count(name, monkeypatch):
-    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+    monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", 0)
     model, tables = design(data(1300)), []
     for threads in (1, 3):
         geometry.clear()
@@ -211,7 +212,7 @@ def each_option(where=lambda option: True):
         ("name", "option"),
         [
             pytest.param(method.name, option, id=f"{method.name}-{option.name}")
-            for method in catalogue.every_method()
+            for method in registry.every_method()
             for option in method.options
             if option != REPAIR and where(option)
         ],
@@ -243,7 +244,7 @@ def test_each_option_has_an_effect(name, option):
 
 @each_option(lambda option: option.acts)
 def test_an_option_given_in_vain_says_so(name, option):
-    method, checked = catalogue.find(name), 0
+    method, checked = registry.find(name), 0
     for setting in [*one_more(name, usual(name)), usual(name) | {"structure": 0}]:
         given = setting | PANEL | {option.name: others(option)[0]}
         if set(given) <= set(method.accepted) and not option.acts.holds(method.complete(given)):
@@ -266,7 +267,7 @@ def test_a_senseless_value_is_refused_by_name(name, option):
 
 @methods()
 def test_coordinates_and_a_panel_are_used_or_reported(name):
-    method, frame = catalogue.find(name), data(30, 3)
+    method, frame = registry.find(name), data(30, 3)
     found = infer(design(frame), name, lat="lat", lon="lon", **PANEL)
     idle = " ".join(found.warnings)
     assert ("lat= and lon= had no" in idle) == (not located(method) and not able("maps")(method))
@@ -312,7 +313,7 @@ def test_labelled_coordinates_are_matched_by_label(name):
 @cache
 def on_sites(name):
     """Options with which the method uses coordinates, or None if there are none."""
-    method, model = catalogue.find(name), design(data())
+    method, model = registry.find(name), design(data())
     with warnings.catch_warnings(action="ignore"):
         for options in one_more(name, usual(name)):
             if attempt(model, name, options) and method.has_need("sites", method.complete(options)):
@@ -397,7 +398,7 @@ def test_one_mover_is_kept_whole_and_named(name):
 def test_time_is_read_alike_however_it_is_written(name):
     frame = data(30, 4)
     count = frame.year - 1998
-    lag = {o.name: 1 for o in catalogue.find(name).options if o.kind == "duration"}
+    lag = {o.name: 1 for o in registry.find(name).options if o.kind == "duration"}
     expected = infer(design(frame), name, **PANEL, **lag)
     for written in (
         20001 + 10 * (count // 4) + count % 4,
@@ -412,8 +413,8 @@ def test_a_level_that_is_spelled_twice_is_named(name):
     frame = data(30, 3)
     frame["state"] = ("State " + frame["id"].astype(str)).mask(frame.index == 4, "STATE 1")
     models = [(design(frame, ["treated", "one"]), {"unit": "state", "time": "year"})]
-    models *= able("panels")(catalogue.find(name))
-    if able("effects")(catalogue.find(name)):
+    models *= able("panels")(registry.find(name))
+    if able("effects")(registry.find(name)):
         era = pd.Series(np.where(frame.year > 2000, "Late", "Early")).mask(frame.index == 4, "late")
         models.append((design(frame.assign(era=era), ["treated"], effects={"era": era}), {}))
     assert models
@@ -451,7 +452,7 @@ def test_a_model_is_served_or_refused_as_declared(name, ability):
             design(frame), further=[(design(frame).influence / 2, frame.c.to_numpy())]
         ),
     }[ability]()
-    if able(ability)(catalogue.find(name)):
+    if able(ability)(registry.find(name)):
         assert infer(model, name).table["se"].gt(0).any()
     else:
         with pytest.raises(gv.GeovcovError, match=ABILITIES[ability][0]):
@@ -461,7 +462,7 @@ def test_a_model_is_served_or_refused_as_declared(name, ability):
 @methods()
 def test_joint_tests_are_as_declared(name):
     found = infer(design(data(), ["treated", "one"]), name)
-    if not able("joint_tests")(catalogue.find(name)):
+    if not able("joint_tests")(registry.find(name)):
         with pytest.raises(gv.GeovcovError, match="no joint test"):
             found.wald(["treated", "one"])
     elif np.linalg.matrix_rank(found.vcov) == 2:
@@ -481,7 +482,7 @@ def test_weak_instruments_are_reported(name):
 
 @methods()
 def test_every_warning_stays_on_the_answer(name, monkeypatch):
-    monkeypatch.setattr("geovcov.dispatch.after._COLLAPSED", 1e3)  # so that there is one
+    monkeypatch.setattr("geovcov.pipeline.check._COLLAPSED", 1e3)  # so that there is one
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = infer(design(data()), name)
     shown = [str(one.message) for one in caught if one.category is gv.GeovcovWarning]

@@ -40,7 +40,7 @@ def test_fixest_reference(cutoff, printed, lon):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_pooled_rows_are_the_dense_formula(name, kernel, compiled, monkeypatch):
     if compiled:
-        monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+        monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", 0)
     case = Case(name)
     found = gv.infer(case.fit, "conley", cutoff=120, kernel=kernel, repair=False)
     k = weights(great_circle(case.frame), 120, kernel)
@@ -59,7 +59,7 @@ def test_whole_cells_give_the_same_sums(place, reach, monkeypatch):
     fit = pf.feols("y ~ x", pd.DataFrame(values, columns=["y", "x", "c", "z", "lat", "lon"]))
     options = {"cutoff": reach * (1 if place else 5000), "repair": False, **place}
     plain = gv.infer(fit, "conley", **options)
-    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+    monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", 0)
     pd.testing.assert_frame_equal(
         gv.infer(fit, "conley", **options).vcov, plain.vcov, rtol=1e-9, atol=0
     )
@@ -308,10 +308,10 @@ def raster(kind):
     "kind", ["region", "uneven rows", "date line", "round the pole", "floats", "plane"]
 )
 def test_a_raster_with_holes_is_the_dense_formula(kind, kernel, monkeypatch):
-    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
-    monkeypatch.setattr("geovcov.space.raster._MOST_CELLS", 4_000)
+    monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", 0)
+    monkeypatch.setattr("geovcov.spatial.raster._MOST_CELLS", 4_000)
     if (kind, kernel) != ("floats", "uniform"):  # it needs the sites exactly on their nodes
-        monkeypatch.delattr("geovcov.space.neighbourhoods.ByCoordinates._compiled_sums")
+        monkeypatch.delattr("geovcov.spatial.kernel_sums.ByCoordinates._compiled_sums")
     cells = raster(kind)
     place = {"coords": ["north", "east"]} if kind == "plane" else {}
     options = {"cutoff": 300, "kernel": kernel, "repair": False, "small_sample": False, **place}
@@ -326,7 +326,7 @@ def test_a_raster_with_holes_is_the_dense_formula(kind, kernel, monkeypatch):
 
 @pytest.mark.parametrize("compiled_from", [0, 10**6])
 def test_pairs_at_the_cutoff_count_far_from_the_origin(compiled_from, monkeypatch):
-    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", compiled_from)
+    monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", compiled_from)
     cells = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), columns=["y", "x"])
     cells["i"], cells["j"] = np.divmod(np.arange(400), 20)
     fit = pf.feols("y ~ x", cells.assign(east=5400 + cells.i / 10, north=5400 + cells.j / 10))
@@ -340,6 +340,6 @@ def test_sites_that_are_only_near_a_grid_keep_their_own_distances(monkeypatch):
     cells.loc[cells.lon == 3, "lon"] += 0.01
     fit = pf.feols("y ~ x", cells)
     plain = gv.infer(fit, "conley", cutoff=200, kernel="bartlett").vcov.to_numpy()
-    monkeypatch.setattr("geovcov.space.neighbourhoods.COMPILED_FROM", 0)
+    monkeypatch.setattr("geovcov.spatial.kernel_sums.COMPILED_FROM", 0)
     large = gv.infer(fit, "conley", cutoff=200, kernel="bartlett").vcov.to_numpy()
     assert large == approx(plain, rel=1e-10)

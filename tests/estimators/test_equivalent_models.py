@@ -9,13 +9,13 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.dispatch import catalogue
+from geovcov.pipeline import registry
 from samples import METHODS, everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 PANEL = {"unit": "id", "time": "year"}
 VARIANTS = {
-    **{method.name: (method.name, METHODS[method.name]) for method in catalogue.every_method()},
+    **{method.name: (method.name, METHODS[method.name]) for method in registry.every_method()},
     "conley-repaired": ("conley", {"cutoff": 300}),
     "conley-preset": ("conley", {"cutoff": 150, "preset": "conleyreg"}),
     "bch-bm": ("bch", {"adjust": "bm"}),
@@ -112,7 +112,7 @@ def test_redundant_levels_are_a_declared_exception(name):
 
 def test_every_exception_is_in_the_manual(request):
     manual = " ".join((request.config.rootpath / "docs/choosing.md").read_text("utf-8").split())
-    declared = [method for method in catalogue.every_method() if method.exceptions]
+    declared = [method for method in registry.every_method() if method.exceptions]
     assert declared
     for method in declared:
         for sentence in method.exceptions.removesuffix(".").split(". "):

@@ -6,8 +6,8 @@ from pytest import approx
 from scipy import integrate, optimize, stats
 
 import geovcov as gv
-from geovcov.estimators.scpc.worst_case import Family
-from geovcov.support.cache import Cache
+from geovcov.estimators.shared.worst_case import Family
+from geovcov.utils.cache import Cache
 from samples import CASES, Case, great_circle, real, towns
 
 IV = "d_sh_empl_mfg ~ l_shind_manuf_cbp | d_tradeusch_pw ~ d_tradeotch_pw_lag"
@@ -135,9 +135,11 @@ def test_a_tie_between_two_q_is_settled_alike():
 
 
 def test_a_call_too_close_for_the_tree_is_made_exactly(monkeypatch):
-    monkeypatch.setattr("geovcov.estimators.scpc.basis.geometry", Cache(2**24))
+    monkeypatch.setattr("geovcov.estimators.shared.principal_components.geometry", Cache(2**24))
     fit = pf.feols("z_am ~ z_fracsm", real("chetty.csv"))
-    monkeypatch.setattr("geovcov.estimators.scpc.basis._TIE", 6e-3)  # the gap from 8 to 9 here
+    monkeypatch.setattr(
+        "geovcov.estimators.shared.principal_components._TIE", 6e-3
+    )  # the gap from 8 to 9 here
     exact, tree = (gv.infer(fit, "scpc", approx=a).details for a in ("exact", "tree"))
     assert (tree["q"], tree["cv"]) == (exact["q"], exact["cv"])
 

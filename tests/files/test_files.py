@@ -193,7 +193,7 @@ def test_compressed_text(name, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(gv.read(tmp_path / name), CLEAN)
     with pytest.raises(gv.GeovcovError, match=f"cut-{name}"):
         gv.read(saved(tmp_path, (tmp_path / name).read_bytes()[:-30], f"cut-{name}"))
-    monkeypatch.setattr("geovcov.files.archives.MOST_TEXT_MIB", 0)
+    monkeypatch.setattr("geovcov.data.files.archives.MOST_TEXT_MIB", 0)
     with pytest.raises(gv.GeovcovError, match="MiB of text"):
         gv.read(tmp_path / name)
 

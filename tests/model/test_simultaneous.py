@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.model.simultaneous import pointwise_level
+from geovcov.core.distributions import pointwise_level
 from samples import towns
 
 KNOWN = np.full(6, np.inf)

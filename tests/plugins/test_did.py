@@ -12,9 +12,9 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
-from geovcov.model.two_stage import FirstStage, with_first_stage
-from geovcov.model.variants import indices
+from geovcov.hosts.discovery import design_of
+from geovcov.models.derived import score_components
+from geovcov.models.did2s import FirstStage, with_first_stage
 from samples import METHODS, everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -93,8 +93,8 @@ def test_the_two_stages_match_dense_algebra():
     maker = left - second @ influence.T
     np.testing.assert_allclose(design.influence, influence, atol=1e-10)
     np.testing.assert_allclose(design.residualize(same), maker, atol=1e-9)
-    np.testing.assert_allclose(design.projection.transposed(same), maker.T, atol=1e-9)
-    removed, span = design.projection.factors()
+    np.testing.assert_allclose(design.residual_maker.transposed(same), maker.T, atol=1e-9)
+    removed, span = design.residual_maker.factors()
     np.testing.assert_allclose(same - removed @ span.T, maker, atol=1e-8)
     np.testing.assert_allclose(design.residuals, maker @ frame.y, atol=1e-3)
 
@@ -289,8 +289,8 @@ def test_a_projection_across_a_skipped_period_is_warned_of():
 
 
 def test_each_horizons_residuals_have_factors_of_low_rank():
-    for index in indices(design_of(ESTIMATORS["lpdid, horizons"]())):
-        (removed, span), same = index.projection.factors(), np.eye(index.nobs)
+    for index in score_components(design_of(ESTIMATORS["lpdid, horizons"]())):
+        (removed, span), same = index.residual_maker.factors(), np.eye(index.nobs)
         np.testing.assert_allclose(same - removed @ span.T, index.residualize(same), atol=1e-9)
 
 

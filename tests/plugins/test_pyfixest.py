@@ -165,7 +165,7 @@ for results in (
 if "geovcov" in sys.modules:
     assert pf.feols("y ~ x", frame, vcov="matern").spatial.method == "matern"
     assert lm.PooledOLS.from_formula("y ~ x", panel).fit(cov_type="scpc", data=panel).spatial
-    assert "geovcov.support.compiled" not in sys.modules
+    assert "geovcov.utils.compiled" not in sys.modules
 """
 
 

@@ -13,7 +13,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.dispatch.patching import Host
+from geovcov.hosts.patching import Host
 from samples import towns
 
 FRAME = towns(80)
@@ -150,7 +150,7 @@ import geovcov as gv, pyfixest as pf
 from geovcov.dispatch.hosts import design_of
 from samples import towns
 fit = pf.feols("y ~ x | region^year + id + year | d ~ z + c + w", towns(30, 4), vcov="matern")
-print(*design_of(fit).effects, fit._non_exo_instruments, fit.spatial.label, *fit.spatial._remarks)
+print(*design_of(fit).effects, fit._non_exo_instruments, fit.spatial.label, *fit.spatial.remarks)
 print(f"{fit.se().iloc[0]:.4f} {fit._f_stat_1st_stage:.3g}")
 """
 

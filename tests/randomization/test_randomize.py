@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
-from geovcov.randomization.statistics import outcome_test, regressor_test
+from geovcov.hosts.discovery import design_of
+from geovcov.procedures.randomization.statistics import outcome_test, regressor_test
 from samples import dense_model, everything, persistence, towns
 
 

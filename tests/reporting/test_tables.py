@@ -11,7 +11,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import geovcov as gv
-from geovcov.reporting.layout import written
+from geovcov.output.tables.layout import written
 from samples import towns
 
 AWKWARD = r"[50%] R&D $_#{x}^~ \input <b>|é – β"

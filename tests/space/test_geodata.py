@@ -17,8 +17,8 @@ from pytest import approx
 
 import geovcov as gv
 from geovcov.cli import main
-from geovcov.model.rows import Rows
-from geovcov.space.where import Where
+from geovcov.data.locations import Where
+from geovcov.data.rows import Rows
 from samples import towns
 
 pytestmark = pytest.mark.filterwarnings("error::geovcov.GeovcovWarning")

@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.model.rows import Rows
-from geovcov.space.where import Where
+from geovcov.data.locations import Where
+from geovcov.data.rows import Rows
 from samples import data_path, great_circle, real, towns
 
 pytestmark = pytest.mark.filterwarnings("error::geovcov.GeovcovWarning")

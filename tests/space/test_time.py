@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.space.calendar import read_clock
+from geovcov.data.calendar import read_clock
 from samples import everything, towns
 
 pytestmark = pytest.mark.filterwarnings("error::geovcov.GeovcovWarning")

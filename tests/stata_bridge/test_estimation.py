@@ -246,10 +246,12 @@ def test_outcomes_named_like_subcommands():
 
 
 def test_the_default_method_sees_the_groupings_that_nobody_named(monkeypatch):
-    from geovcov.dispatch import checkpoint
+    from geovcov.pipeline.run import run_method
 
-    seen, run = [], checkpoint.run
-    monkeypatch.setattr(checkpoint, "run", lambda d, *rest: seen.append(d.data) or run(d, *rest))
+    seen, run = [], run_method
+    monkeypatch.setattr(
+        "geovcov_stata.tasks.run_method", lambda d, *rest: seen.append(d.data) or run(d, *rest)
+    )
     stata = Stata(everything(40).assign(name=lambda f: f.region.astype(str)))
     stata.run("geovcov y x, robust")
     assert {"region", "district", "name"} <= set(seen[0]) and "aux0" not in seen[0]

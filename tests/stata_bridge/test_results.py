@@ -7,8 +7,8 @@ from scipy import stats
 
 import geovcov as gv
 import geovcov_stata
-from geovcov.dispatch import catalogue
-from geovcov.support.progress import progress
+from geovcov.pipeline import registry
+from geovcov.utils.progress import progress
 from geovcov_stata.wording import in_stata
 from samples import everything
 from stata_checks import assert_posts, assert_refused, posted
@@ -118,7 +118,7 @@ def test_no_progress_bar_is_written_to_statas_streams(stata):
 
 
 def test_a_method_of_ones_own_cannot_garble_e(stata, monkeypatch):
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
 
     def bare(design, column, **more):
         details = {"p": 0.5, "absvars": "region", "nothing": None, "sum": design.data[column].sum()}

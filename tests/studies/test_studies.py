@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
+from geovcov.hosts.discovery import design_of
 from samples import chords, dense_model, everything, towns
 
 

@@ -106,7 +106,7 @@ def test_a_stored_comparison_has_its_verdicts_and_no_data():
 
 @pytest.mark.parametrize("slope", [0.55, 1.5, 200])
 def test_a_large_t_keeps_its_pseudo_t(slope, monkeypatch):
-    monkeypatch.setattr("geovcov.studies.comparison._grid", lambda *_: [])
+    monkeypatch.setattr("geovcov.procedures.compare._grid", lambda *_: [])
     frame, rng = towns(400), np.random.default_rng(0)
     fit = pf.feols("y ~ x", frame.assign(y=slope * frame.x + rng.normal(size=400)), vcov="hetero")
     t = fit.tstat()["x"]

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
-from geovcov.trends.detrending.placebos import Tests as Simulated
+from geovcov.hosts.discovery import design_of
+from geovcov.procedures.detrending.placebos import Tests as Simulated
 from samples import METHODS, everything, great_circle, real, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -135,10 +135,10 @@ def test_the_most_clusters_that_keep_the_size_are_taken(monkeypatch):
     fit = pf.feols("y ~ x", towns(150))
     sizes = gv.detrend(fit, "basis", max_clusters=12, draws=400).simulations["size"][1:]
     limit = sizes.median()
-    monkeypatch.setattr("geovcov.trends.detrending.basis._LARGEST_SIZE", limit)
+    monkeypatch.setattr("geovcov.procedures.detrending.basis._LARGEST_SIZE", limit)
     found = gv.detrend(fit, "basis", max_clusters=12, draws=400)
     assert f"{found.details['clusters']} clusters" == sizes[sizes <= limit].index[-1]
-    monkeypatch.setattr("geovcov.trends.detrending.basis._LARGEST_SIZE", 0)
+    monkeypatch.setattr("geovcov.procedures.detrending.basis._LARGEST_SIZE", 0)
     with pytest.warns(gv.GeovcovWarning, match="no other number does better"):
         found = gv.detrend(fit, "basis", max_clusters=12, draws=400)
     assert found.details["placebo_size"] == sizes.min()

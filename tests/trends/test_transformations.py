@@ -180,7 +180,7 @@ def test_bad_input(formula, method, options, message):
 def test_what_is_too_large_or_not_linear_is_refused(monkeypatch):
     with pytest.raises(gv.GeovcovError, match="use 'basis'"):
         gv.detrend(pf.fepois("count ~ x", towns(40)), "nn")
-    monkeypatch.setattr("geovcov.trends.detrending.operators.MOST_WHITENED_SITES", 39)
+    monkeypatch.setattr("geovcov.procedures.detrending.operators.MOST_WHITENED_SITES", 39)
     with pytest.raises(gv.GeovcovError, match="Use 'nn'"):
         gv.detrend(pf.feols("y ~ x", towns(40)))
 

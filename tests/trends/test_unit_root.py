@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.support.cache import geometry
-from geovcov.trends.persistence.ratios import chance_positive
+from geovcov.procedures.persistence.ratios import chance_positive
+from geovcov.utils.cache import geometry
 from samples import great_circle, real, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,10 +104,10 @@ def test_large_maps_are_approximated_and_then_sampled(monkeypatch):
     frame = towns(1_200)
     exact = gv.unit_root(frame, "y")
     geometry.clear()
-    monkeypatch.setattr("geovcov.trends.persistence.spectrum.EXACT_SITES", 0)
+    monkeypatch.setattr("geovcov.procedures.persistence.spectrum.EXACT_SITES", 0)
     assert figures(gv.unit_root(frame, "y")) == approx(figures(exact), rel=0.01, abs=0.002)
     geometry.clear()
-    monkeypatch.setattr("geovcov.trends.persistence.MOST_SITES", 600)
+    monkeypatch.setattr("geovcov.procedures.persistence.unit_root.MOST_SITES", 600)
     one, other = gv.unit_root(frame, "y"), gv.unit_root(frame[::-1], "y")
     assert one.details["sites"] == 600 and "sample of 600" in one._notes[-1]
     assert one.p_i1 == approx(other.p_i1)

@@ -84,7 +84,7 @@ def test_solving_and_scanning_agree_with_several_weak_instruments(seed, monkeypa
     for end in np.ravel(solved.intervals):
         if np.isfinite(end):
             assert direct_p(frame, end, ["z", "aux0"], "bch", **options) == approx(0.05)
-    monkeypatch.setattr("geovcov.declaration.Method.is_quadratic", lambda *_: False)
+    monkeypatch.setattr("geovcov.core.method.Method.is_quadratic", lambda *_: False)
     scanned = gv.anderson_rubin(fit, vcov="bch", **options)
     assert np.ravel(scanned.intervals) == approx(np.ravel(solved.intervals), rel=1e-3, abs=1e-5)
 

@@ -10,19 +10,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from geovcov.design import Design
-from geovcov.dispatch.hosts import Facts, at_level, nearest_df
+from geovcov.core.design import Design
+from geovcov.core.fit_summary import FitSummary, labels_in
+from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError
-from geovcov.inference import Inference
-from geovcov.model.agreement import require_estimates
-from geovcov.model.local_projections import Horizon, joined
-from geovcov.model.profile import labels_in
-from geovcov.model.rows import Rows
-from geovcov.model.staggering import declared_panel, implied_panel
-from geovcov.model.two_stage import with_first_stage
-from geovcov.reporting.terms import dummied, keys_of
-from geovcov.support.arrays import Array, Codes, Mask
+from geovcov.hosts.toolkit import (
+    Horizon,
+    Rows,
+    declared_panel,
+    dummied,
+    implied_panel,
+    joined,
+    keys_of,
+    require_estimates,
+    with_first_stage,
+)
+from geovcov.utils.arrays import Array, Codes, Mask
 from geovcov_pyfixest.internals import state
 from geovcov_pyfixest.internals.fits import columns_of, regression_design
 from geovcov_pyfixest.internals.rows import IDENTIFIERS, LABELS, with_columns
@@ -118,13 +123,13 @@ def completed(fit: Any, design: Design) -> Design:
     return replace(design, defaults=place) if place else design
 
 
-def with_both_stages(fit: Any, facts: Facts) -> Facts:
+def with_both_stages(fit: Any, summary: FitSummary) -> FitSummary:
     """The second stage knows neither the effects nor the outcome's name."""
     if (stage := vars(fit).get(_FIRST_STAGE)) is None:
-        return facts
+        return summary
     dummies = ("^".join(sorted(dummied(key))) for key in keys_of(stage.control_names))
     effects = dict.fromkeys([*stage.effects, *filter(None, dummies)])
-    return replace(facts, outcome=stage.outcome_name, effects=tuple(effects))
+    return replace(summary, outcome=stage.outcome_name, effects=tuple(effects))
 
 
 def is_projections(fit: Any) -> bool:
@@ -188,7 +193,7 @@ def adopt_projections(fit: Any, inference: Inference) -> None:
     setattr(fit, state.INFERENCE, inference)
 
 
-def projections_facts(fit: Any, level: float) -> Facts:
+def projections_summary(fit: Any, level: float) -> FitSummary:
     """Its own vcov types give no covariance between horizons."""
     table = fit._coeftable[list(state.TIDY.values())].astype(float).rename_axis(None)
     table = table.set_axis(list(state.TIDY), axis=1)
@@ -196,15 +201,19 @@ def projections_facts(fit: Any, level: float) -> Facts:
     model: dict[str, Any] = {"effects": effects, **labels_in(fit._data)}
     if (found := state.inference_of(fit)) is not None:
         table = table.assign(**found.conf_int(level))
-        return Facts(fit._yname, nobs, table, found.vcov, nearest_df(found), found.label, **model)
-    if level != 0.95:
-        table = table.assign(**at_level(table, level))
+        return FitSummary(
+            fit._yname, nobs, table, found.vcov, found.nearest_df, found.label, **model
+        )
+    if level != 0.95:  # the width of the 95% interval gives the degrees of freedom away
+        df = special.stdtridf(0.975, (table["upper"] - table["estimate"]) / table["se"])
+        half = special.stdtrit(df, (1 + level) / 2) * table["se"]
+        table = table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
     variances = np.where(np.eye(len(table)), table["se"].to_numpy() ** 2, np.nan)
     label = fit._vcov
     if isinstance(label, dict):
         label = ", ".join(f"clustered by {column} ({kind})" for kind, column in label.items())
     vcov = pd.DataFrame(variances, table.index, table.index)
-    return Facts(fit._yname, nobs, table, vcov, np.inf, label, **model)
+    return FitSummary(fit._yname, nobs, table, vcov, np.inf, label, **model)
 
 
 @contextmanager

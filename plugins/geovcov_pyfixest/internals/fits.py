@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.model.absorb import Absorber
-from geovcov.model.agreement import require_estimates, require_optimum
-from geovcov.model.regression import pseudo_inverse
-from geovcov.support.arrays import Array
+from geovcov.hosts.toolkit import Absorber, pseudo_inverse, require_estimates, require_optimum
+from geovcov.utils.arrays import Array
 from geovcov_pyfixest.internals.rows import outcome_of, rows_of
 
 _FAMILIES = {
@@ -62,6 +60,7 @@ def regression_design(fit: Any, data: Any = None) -> Design:
         weights=weights,
         effects=effects,
         family=family,
+        verified=True,
         curvature=curvature,
         positions=rows.positions,
         input_length=rows.input_length,

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from geovcov.errors import GeovcovError
-from geovcov.model.labels import UNLABELLED, counts_rows
-from geovcov.model.matching import match_rows, match_terms
-from geovcov.model.rows import Rows
-from geovcov.model.weights import zeros_as_missing
-from geovcov.support.frames import as_frame
+from geovcov.hosts.toolkit import (
+    UNLABELLED,
+    Rows,
+    counts_rows,
+    match_rows,
+    match_terms,
+    zeros_as_missing,
+)
+from geovcov.utils.frames import as_frame
 
 LABELS = "_geovcov_labels"
 """The labels of the input's rows."""

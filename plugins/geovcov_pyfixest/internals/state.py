@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geovcov.dispatch.hosts import Facts, nearest_df
+from geovcov.core.distributions import JointTest
+from geovcov.core.fit_summary import FitSummary, labels_in
+from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError
-from geovcov.inference import Inference, JointTest
-from geovcov.model.profile import labels_in
 
 INFERENCE = "_geovcov_inference"
 GIVEN = "_geovcov_given"
@@ -21,7 +21,7 @@ TIDY |= {"lower": "2.5%", "upper": "97.5%"}
 _USUAL_SSC = {"k_adj": True, "k_fixef": "nonnested", "G_adj": True, "G_df": "min"}
 
 
-def facts(fit: Any, level: float) -> Facts:
+def summary(fit: Any, level: float) -> FitSummary:
     if hasattr(fit, "all_fitted_models"):
         raise GeovcovError("This holds several models. Pass fit.to_list().")
     table, label, df = pd.DataFrame(columns=list(TIDY), dtype=float), "", np.inf
@@ -41,12 +41,12 @@ def facts(fit: Any, level: float) -> Facts:
     statistics = {
         name: getattr(fit, home, None) for name, home in (homes | {"ll": "_loglik"}).items()
     }
-    return Facts(
+    return FitSummary(
         outcome=fit._depvar,
         nobs=int(fit._N),
         table=table,
         vcov=pd.DataFrame(fit._vcov if has_terms(fit) else None, table.index, table.index),
-        df=float(df) if spatial is None else nearest_df(spatial),
+        df=float(df) if spatial is None else spatial.nearest_df,
         label=label,
         effects=tuple(name.strip() for name in fit._fixef.split("+")) if fit._has_fixef else (),
         statistics={k: float(v) for k, v in statistics.items() if v is not None and np.isfinite(v)},

@@ -6,15 +6,7 @@ from typing import Any
 
 import geovcov as gv
 from geovcov.cli import remedies, studies
-from geovcov.cli.shared import (
-    USUAL,
-    Model,
-    Pairs,
-    Switch,
-    print_json,
-    record_of,
-    table_layout,
-)
+from geovcov.cli.shared import USUAL, Model, Pairs, Switch, print_json, record_of, table_layout
 from geovcov.errors import GeovcovError
 
 
@@ -52,14 +44,14 @@ def fit(
     json
         Print only JSON.
     """
-    from geovcov.dispatch.hosts import facts_of
+    from geovcov.hosts.discovery import summary_of
 
     if not formulas:
         raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')
     layout = table_layout(table, file, out, model)
     fits, records, texts = model.estimate(file, list(formulas), vcov), [], []
     for formula, fitted in fits:
-        facts, spatial = facts_of(fitted), getattr(fitted, "spatial", None)
+        facts, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
         records.append(record_of(formula, facts, spatial))
         usual = f"{facts.nobs:,} observations\n{facts.label}\n\n{facts.table.to_string()}"
         texts.append(f"{formula}\n{usual if spatial is None else spatial.summary()}")

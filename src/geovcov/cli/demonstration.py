@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 import geovcov as gv
-from geovcov.dispatch.settings import Setting
-from geovcov.space.where import Where
-from geovcov.studies.notes import noting
-from geovcov.support.options import random_seed
-from geovcov.support.progress import progress
+from geovcov.data.locations import Where
+from geovcov.errors import WarningLog
+from geovcov.pipeline.settings import Setting
+from geovcov.utils.options import random_seed
+from geovcov.utils.progress import progress
 
 _TOWNS, _PAIRS = 200, 100
 
@@ -23,9 +23,9 @@ def demonstrate(seed: int) -> None:
         # Without a host, so that the demo needs few libraries.
         fit = gv.Design.from_arrays(y, np.c_[np.ones(_TOWNS), x], towns, names=["one", "x"])
         robust = (
-            Setting.of("hc1", {}).infer(fit, Where(fit.rows), judge_design=False).table.loc["x"]
+            Setting.of("hc1", {}).infer(fit, Where(fit.rows), check_design=False).table.loc["x"]
         )
-        with noting():
+        with WarningLog(catch=True):
             direct = gv.infer(fit, "matern", smoothness=0.5).table.loc["x"]
         usual = {"usual_se": robust["se"], "usual_p": robust["p"]}
         found.append({"slope": direct["estimate"], "se": direct["se"], "p": direct["p"], **usual})

@@ -65,7 +65,7 @@ def detrend(
     out
         Also write an esttab-style table.
     """
-    from geovcov.dispatch.hosts import facts_of
+    from geovcov.hosts.discovery import summary_of
 
     layout = table_layout(table, file, out, model)
     flags = {"method": method, "vcov": vcov, "term": term, "draws": draws, "seed": seed}
@@ -74,7 +74,9 @@ def detrend(
     if out is not None or layout:
         text = gv.esttab([result], out, **layout)
         texts.append(text if out is None else f"Wrote {out}.")
-    print_json(record_of(formula, facts_of(result), result)) if json else print("\n\n".join(texts))
+    print_json(record_of(formula, summary_of(result), result)) if json else print(
+        "\n\n".join(texts)
+    )
 
 
 def anderson_rubin(
@@ -98,7 +100,7 @@ def anderson_rubin(
     level
         The set's: 0.95 by default.
     """
-    from geovcov.dispatch.settings import method_named
+    from geovcov.pipeline.settings import method_named
 
     method = method_named(vcov)
     located = method.has_need("sites", method.complete(model.options()))

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import geovcov as gv
-from geovcov.dispatch.option_text import parse_value
 from geovcov.errors import GeovcovError
+from geovcov.pipeline.option_text import parse_value
 
 Pairs = Annotated[
     tuple[str, ...], Parameter(negative=(), allow_leading_hyphen=True, json_list=False)
@@ -53,7 +53,7 @@ class Model:
     ) -> list[tuple[str, Any]]:
         """Without a `vcov`, for a study: under HC1, on the `located` rows if it needs them."""
         from geovcov.api import located_rows
-        from geovcov.files.naming import for_model
+        from geovcov.data.files.naming import for_model
 
         found: list[tuple[str, Any]] = []
         with redirect_stdout(sys.stderr):  # hosts print remarks, and stdout may be JSON
@@ -122,8 +122,8 @@ def protect(file: Path, out: Path, model: Model) -> None:
 
 def table_layout(table: Pairs, file: Path, out: Path | None, model: Model) -> dict[str, Any]:
     """The options of --table, checked with --out before any slow work."""
-    from geovcov.reporting.tables import table_format
-    from geovcov.support.options import check_keywords
+    from geovcov.output.tables.esttab import table_format
+    from geovcov.utils.options import check_keywords
 
     layout = pairs("--table", table)
     check_keywords(gv.esttab, layout)

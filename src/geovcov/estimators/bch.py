@@ -6,59 +6,61 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.declaration import Method, Option, Pairing, Sight, When, summed_over
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.distributions import Student
+from geovcov.core.inference import Inference, assemble, sandwich
+from geovcov.core.method import DEFAULT, Method
+from geovcov.core.option import Option, When
+from geovcov.core.pair_kernel import PairKernel, Sandwich, VarianceMoments
+from geovcov.data.locations import Where
+from geovcov.data.partition import Partition, find_partition
 from geovcov.errors import GeovcovError
-from geovcov.estimators._clusters import BY_LOCATION, cluster_options, pooled_by_cluster
-from geovcov.inference import Inference, Student, assemble
-from geovcov.model.absorb import dummies
-from geovcov.space.partition import Partition, find_partition
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array, Mask
+from geovcov.estimators.shared.clusters import (
+    BY_LOCATION,
+    ClusterMap,
+    cluster_options,
+    pooled_by_cluster,
+)
+from geovcov.regression.fixed_effects import members
+from geovcov.utils.arrays import Array, Mask
 
 _MOST_NUMBERS, _MOST_CLUSTERS = 5e7, 5_000
 
 
 def bch(
-    design: Design, where: Where, *, clusters: Any, partition: str | None, adjust: str | None
-) -> Inference:
-    """V = Σ_g S_g S_g' · G/(G−1), where S_g sums the scores of cluster g; t with G−1 df."""
-    return _sandwich(design, where, clusters, partition, adjust, row_factor=False)
-
-
-def _sandwich(
     design: Design,
     where: Where,
+    *,
     clusters: Any,
     partition: str | None,
     adjust: str | None,
-    row_factor: bool,
+    row_factor: bool = False,
 ) -> Inference:
+    """V = Σ_g S_g S_g' · G/(G−1), where S_g sums the scores of cluster g; t with G−1 df."""
     parts = find_partition(where, clusters, partition)
     count = len(parts)
-    pairs: Pairing | Sight
+
+    def described(scaling: str, df: Array) -> dict[str, Any]:
+        details = {"clusters": count, "df_min": np.nanmin(df), "df_max": np.nanmax(df)}
+        label = f"BCH ({parts.description}, {scaling})"
+        return {"label": label, "details": details, "diagnostics": ClusterMap(parts)}
+
     if adjust is None:
         factor = design.cluster_factor(parts.of_row) if row_factor else count / (count - 1)
-        pairs = Pairing(parts.of_row, factor=factor)
-        sums = dummies(parts.of_row).T @ design.scores * np.sqrt(pairs.factor)
-        reference = _FewClusters(np.full(len(design.names), count - 1.0))
-    else:
-        sums, moments = _bell_mccaffrey(design, parts)
-        means, each = np.transpose([moments.along(term) for term in np.eye(len(design.names))])
-        pairs = Sight(means / (design.influence**2).sum(axis=0).clip(1e-300), each)
-        reference = _Satterthwaite(each, moments)
-    df = reference.df
-    scaling = "Bell–McCaffrey" if adjust else "G/(G−1)" + " · (n−1)/(n−K)" * row_factor
-    found = assemble(
-        design,
-        sums.T @ sums,
-        reference,
-        label=f"BCH ({parts.description}, {scaling})",
-        details={"clusters": count, "df_min": np.nanmin(df), "df_max": np.nanmax(df)},
-        exhibit=parts,
-    )
-    return summed_over(pairs, found)
+        form, df = (
+            Sandwich(PairKernel(parts.of_row), factor),
+            np.full(len(design.names), count - 1.0),
+        )
+        scaling = "G/(G−1)" + " · (n−1)/(n−K)" * row_factor
+        return sandwich(design, form, _FewClusters(df), **described(scaling, df))
+    sums, moments = _bell_mccaffrey(design, parts)
+    means, df = np.transpose([moments.for_contrast(term) for term in np.eye(len(design.names))])
+    bias = VarianceMoments(means / (design.influence**2).sum(axis=0).clip(1e-300), df)
+    reference = _Satterthwaite(df, moments)
+    return assemble(design, sums.T @ sums, reference, form=bias, **described("Bell–McCaffrey", df))
 
+
+_ADJUSTED = When("with adjust=", lambda o: o["adjust"])
 
 METHOD = Method(
     name="bch",
@@ -77,7 +79,7 @@ METHOD = Method(
             choices=["bm"],
         ),
     ],
-    needs={"sites": BY_LOCATION},
+    needs={"residualize": _ADJUSTED, "sites": BY_LOCATION},
     can={
         "panels": True,
         "maps": True,
@@ -85,12 +87,13 @@ METHOD = Method(
     },
     pools=pooled_by_cluster,
     quadratic=True,
-    remedy="Such a term varies within too few clusters: use other clusters, or vcov='matern'.",
+    remedy="Such a term varies within too few clusters: use other clusters.",
     compare=[{"clusters": count} for count in (4, 6, 8)],
     calibrate=[{}],
+    fallback=DEFAULT,
     rank=20,
 )
-WITH_ROW_FACTOR = replace(METHOD, estimator=partial(_sandwich, row_factor=True))
+WITH_ROW_FACTOR = replace(METHOD, estimator=partial(bch, row_factor=True))
 """As fixest scales it, for the spatial basis, which spends many parameters."""
 
 
@@ -115,7 +118,7 @@ class _Moments:
     lost: Array
     gained: Array
 
-    def along(self, weights: Array) -> tuple[float, float]:
+    def for_contrast(self, weights: Array) -> tuple[float, float]:
         """The expected variance of a combination of terms, and Satterthwaite's df."""
         used = np.flatnonzero(weights)
         own, minus, plus = (weights[used] @ x[:, used] for x in (self.own, self.lost, self.gained))
@@ -127,8 +130,8 @@ class _Moments:
 class _Satterthwaite(_FewClusters):
     moments: _Moments
 
-    def along(self, weights: Array) -> Student:
-        return Student(np.array(self.moments.along(weights)[1:]))
+    def for_contrast(self, weights: Array) -> Student:
+        return Student(np.array(self.moments.for_contrast(weights)[1:]))
 
 
 def _bell_mccaffrey(design: Design, parts: Partition) -> tuple[Array, _Moments]:
@@ -138,10 +141,10 @@ def _bell_mccaffrey(design: Design, parts: Partition) -> tuple[Array, _Moments]:
             f"adjust='bm' takes {_MOST_NUMBERS:,.0f} rows × parameters and {_MOST_CLUSTERS:,} "
             "clusters. Leave it out: with many rows in each cluster it changes little."
         )
-    removed, span = design.projection.factors()
+    removed, span = design.residual_maker.factors()
     oblique = removed - span  # the residuals' covariance is I − span·span' + oblique·oblique'
     sums, own, lost, gained = [], [], [], []
-    for rows in parts.members():
+    for rows in members(parts.of_row):
         basis = np.linalg.qr(np.hstack([span[rows], oblique[rows]]))[0]
         minus, plus = basis.T @ span[rows], basis.T @ oblique[rows]
         values, vectors = np.linalg.eigh(np.eye(len(minus)) - minus @ minus.T + plus @ plus.T)

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.search import Request
-from geovcov.declaration import Method, Option, When
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, assemble, student
+from geovcov.core.method import DEFAULT, Method
+from geovcov.core.option import Option, When
+from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing
-from geovcov.estimators.matern.error_model import check_sites_vary, fit_rows, warn_if_shrunk
-from geovcov.estimators.matern.groupings import Groupings, read_groups
-from geovcov.estimators.matern.request import APPROX, GROUPS, RANGE
-from geovcov.inference import Inference, assemble, student
-from geovcov.space.sites import Sites
-from geovcov.space.where import Where
-from geovcov.support.threads import single_blas
+from geovcov.estimators.shared.groups import Groupings, read_groups
+from geovcov.estimators.shared.matern_options import APPROX, GROUPS, RANGE
+from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.spatial.sites import Sites
+from geovcov.utils.threads import single_blas
 
 _ON_THE_BOUNDARY = 1e-5
 
@@ -47,7 +48,7 @@ def components(
     layout = Layout(sites, None, tuple(groupings.others.values()), approx)
     if distance:
         check_sites_vary(design, layout, "components")
-    request = Request(
+    request = FixedParameters(
         range=None if range is None else sites.length("range", range),
         structure=None if distance else 0.0,
         site_variance=groupings.of_sites is not None,
@@ -100,8 +101,9 @@ METHOD = Method(
         ),
         replace(APPROX, acts=_BY_DISTANCE),
     ],
-    needs={"sites": _BY_DISTANCE},
+    needs={"residualize": True, "sites": _BY_DISTANCE},
     fewest_sites=5,
     can={"indices": False, "exact_fits": True},
+    fallback=DEFAULT,
     rank=80,
 )

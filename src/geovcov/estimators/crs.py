@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.declaration import Method, Option
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference
+from geovcov.core.method import DEFAULT, Method
+from geovcov.core.option import Option
+from geovcov.data.locations import Where
+from geovcov.data.partition import find_partition
 from geovcov.errors import warn
-from geovcov.estimators import _clusters
-from geovcov.inference import Inference
-from geovcov.space.partition import find_partition
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array
-from geovcov.support.workers import batches
+from geovcov.estimators.shared.clusters import (
+    BY_LOCATION,
+    cluster_estimates,
+    cluster_options,
+    from_estimates,
+    pooled_by_cluster,
+)
+from geovcov.utils.arrays import Array
+from geovcov.utils.workers import batches
 
 _ENUMERATED_CLUSTERS = 16
 _SAMPLING = f"when there are more than {_ENUMERATED_CLUSTERS} clusters"
@@ -35,11 +42,11 @@ def crs(
     for option, value in ((_DRAWS, draws), (_SEED, seed)):
         if not sampled and not option.is_default(value):
             warn(f"{option.name}= had no effect: crs samples sign changes only {_SAMPLING}.")
-    estimates = _clusters.cluster_estimates(design, parts)
+    estimates = cluster_estimates(design, parts)
     how = f"{draws:,} sampled" if sampled else "all"
     label = f"Canay–Romano–Shaikh ({parts.description}, {how} sign changes)"
     reference = _SignChanges(estimates, draws, seed)
-    return _clusters.from_estimates(design, parts, estimates, reference, label)
+    return from_estimates(design, parts, estimates, reference, label)
 
 
 METHOD = Method(
@@ -47,12 +54,13 @@ METHOD = Method(
     estimator=crs,
     summary="A sign-change test on the estimates from a few large clusters",
     source="Canay, Romano and Shaikh, Randomization Tests under an Approximate Symmetry Assumption",
-    options=[*_clusters.cluster_options(8), _DRAWS, _SEED],
-    needs={"sites": _clusters.BY_LOCATION, "refits": True},
+    options=[*cluster_options(8), _DRAWS, _SEED],
+    needs={"sites": BY_LOCATION, "refits": True},
     can={"panels": True, "maps": True, "joint_tests": False},
-    pools=_clusters.pooled_by_cluster,
+    pools=pooled_by_cluster,
     compare=[{"clusters": count} for count in (8, 10, 12)],
     calibrate=[{}],
+    fallback=DEFAULT,
     rank=40,
 )
 
@@ -76,7 +84,7 @@ class _SignChanges:
         rank = int((1 - level) * len(low) + 1e-9)
         return np.sort(low, axis=0)[rank], np.sort(high, axis=0)[-1 - rank]
 
-    def along(self, weights: Array) -> "_SignChanges":
+    def for_contrast(self, weights: Array) -> "_SignChanges":
         used = weights != 0
         return replace(self, estimates=self.estimates[:, used] @ weights[used, None])
 

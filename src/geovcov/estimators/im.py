@@ -2,22 +2,26 @@
 
 from typing import Any
 
-from geovcov.declaration import Method
-from geovcov.design import Design
-from geovcov.estimators import _clusters
-from geovcov.inference import Inference, student
-from geovcov.space.partition import find_partition
-from geovcov.space.where import Where
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, student
+from geovcov.core.method import DEFAULT, Method
+from geovcov.data.locations import Where
+from geovcov.data.partition import find_partition
+from geovcov.estimators.shared.clusters import (
+    BY_LOCATION,
+    cluster_estimates,
+    cluster_options,
+    from_estimates,
+    pooled_by_cluster,
+)
 
 
 def im(design: Design, where: Where, *, clusters: Any, partition: str | None) -> Inference:
     """t = b̄ / (sd/√G) for the estimates b_g from each cluster alone, with G−1 df."""
     parts = find_partition(where, clusters, partition)
-    estimates = _clusters.cluster_estimates(design, parts)
+    estimates = cluster_estimates(design, parts)
     label = f"Ibragimov–Müller ({parts.description})"
-    return _clusters.from_estimates(
-        design, parts, estimates, student(design, len(parts) - 1), label
-    )
+    return from_estimates(design, parts, estimates, student(design, len(parts) - 1), label)
 
 
 METHOD = Method(
@@ -25,13 +29,14 @@ METHOD = Method(
     estimator=im,
     summary="A t test on the estimates from a few large clusters",
     source="Ibragimov and Müller, t-Statistic Based Correlation and Heterogeneity Robust Inference",
-    options=_clusters.cluster_options(8),
-    needs={"sites": _clusters.BY_LOCATION, "refits": True},
+    options=cluster_options(8),
+    needs={"sites": BY_LOCATION, "refits": True},
     # With unequal variances the t test stays conservative, but Hotelling's T² does not.
     can={"panels": True, "maps": True, "joint_tests": False},
-    pools=_clusters.pooled_by_cluster,
+    pools=pooled_by_cluster,
     quadratic_in_outcome=True,
     compare=[{"clusters": count} for count in (8, 10, 12)],
     calibrate=[{}],
+    fallback=DEFAULT,
     rank=30,
 )

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geovcov.declaration import Method, Option, Pooling, Sight, When, summed_over
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, assemble, student
+from geovcov.core.method import DEFAULT, Method, Pooling
+from geovcov.core.option import Option, When
+from geovcov.core.pair_kernel import VarianceMoments
+from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing, warn
-from geovcov.inference import Inference, assemble, student
-from geovcov.model.absorb import dummies
-from geovcov.model.regression import orthonormal
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array, Codes
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import dummies
+from geovcov.utils.arrays import Array, Codes
 
 _UNEQUAL = 0.25
 """The coefficient of variation of cluster sizes that draws a warning."""
@@ -47,7 +49,7 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
             f"Cluster sizes run from {sizes.min():,} to {sizes.max():,}, and this variance assumes "
             "that they are equal. Use fit.randomize(term, assignment=...), or average by cluster."
         )
-    alone = len(design.names) == 2 and not design.effects and design._controls is None
+    alone = len(design.names) == 2 and not design.effects and design.controls is None
     df = total - (2 if alone else _spent(design, of_row))
     if df < 1 - 1e-9:
         raise GeovcovError(
@@ -65,24 +67,24 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
     elif len(design.names) > 1:
         notes = [f"Only {name} was randomized, so no other term has a standard error."]
     level = "units" if cluster is None else "clusters"
-    found = assemble(
+    # The variance over assignments is at the estimated effect, which keeps M − 1 as the divisor.
+    ratio = np.where(np.isnan(loadings), np.nan, (total - 2) / (total - 1))
+    return assemble(
         design,
         variance * np.outer(loadings, loadings),
         student(design, df),
+        form=VarianceMoments(ratio, np.full(len(ratio), df)),
         label=f"Neyman ({ones:,} of {total:,} {level} treated at random)",
         details={"treatment": name, "treated": ones, "controls": total - ones, "df": df},
         notes=notes,
-        excused=np.isnan(loadings),
+        unidentified=np.isnan(loadings),
     )
-    # The variance over assignments is at the estimated effect, which keeps M − 1 as the divisor.
-    seen = np.where(np.isnan(loadings), np.nan, (total - 2) / (total - 1))
-    return summed_over(Sight(seen, np.full(len(seen), df)), found)
 
 
 def _spent(design: Design, of_row: Codes) -> float:
     """The degrees of freedom that the fit takes from the clusters' means: its leverage on them."""
     means = sparse.csr_array(dummies(of_row).T / np.sqrt(np.bincount(of_row))[:, None])
-    hidden = [] if design._controls is None else [design.absorb(design._controls)]
+    hidden = [] if design.controls is None else [design.absorb(design.controls)]
     total = float(((means @ orthonormal(np.hstack([design.influence, *hidden]))) ** 2).sum())
     if not design.effects:
         return round(total, 9)
@@ -119,6 +121,7 @@ METHOD = Method(
         Option("treatment", "term", "The randomized term, if several are binary"),
         Option("cluster", "column", "The level of assignment: by default the units, or the rows"),
     ],
+    needs={"residualize": True},
     can=dict.fromkeys(("instruments", "glms", "weights", "indices", "transformed"), False)
     | {
         "panels": When(
@@ -129,6 +132,7 @@ METHOD = Method(
     pools=_pooled,
     quadratic=True,
     way_out="For a test by the design itself, use fit.randomize(term, assignment=...).",
+    fallback=DEFAULT,
     rank=95,
 )
 

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geovcov.plotting.outlines import draw_outlines
-from geovcov.support.arrays import Array
+from geovcov.utils.arrays import Array
 
 if TYPE_CHECKING:
-    from geovcov.space.sites import Sites
+    from geovcov.spatial.sites import Sites
 
 BLUE, ORANGE, GREY = "#1f5f99", "#d1600f", "#8c8c8c"
 _MOST_MARKERS = 50_000

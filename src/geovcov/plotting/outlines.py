@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from geovcov.support.arrays import Array
+from geovcov.utils.arrays import Array
 
 _LAYERS = {"states": ("#b5b5b5", 0.35), "countries": ("#6e6e6e", 0.5), "gshhs": ("#555555", 0.5)}
 _DETAIL = ((100, "c"), (8, "l"), (0, "i"))

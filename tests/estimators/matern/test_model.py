@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import linalg, stats
 
 import geovcov as gv
-from geovcov.covariance import kernel
-from geovcov.covariance.spectra import reusing_spectra
+from geovcov.gaussian_process import kernel
+from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from samples import (
     CASES,
     TABLE_5,
@@ -245,7 +245,7 @@ def test_a_range_on_its_bound_warns_only_if_it_matters():
 
 
 def test_a_failed_search_is_reported(monkeypatch):
-    monkeypatch.setattr("geovcov.covariance.newton._ITERATIONS", 0)
+    monkeypatch.setattr("geovcov.gaussian_process.newton._ITERATIONS", 0)
     with pytest.warns(gv.GeovcovWarning, match="did not converge"):
         assert not gv.fit("y ~ x", towns(60)).spatial.details["converged"]
 

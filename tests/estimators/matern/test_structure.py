@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import linalg, stats
 
 import geovcov as gv
-from geovcov.dispatch.hosts import design_of
+from geovcov.hosts.discovery import design_of
 from samples import chords, dense_model, matern_matrix, towns, with_states
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -151,7 +151,7 @@ def test_persistent_group_shocks_are_the_dense_likelihood_and_sandwich(periods, 
 
 def model_of(frame, formula, **options):
     fit = gv.fit(formula, frame, **options)
-    return fit.spatial._reference.checks[0].model, design_of(fit)
+    return fit.spatial.reference.checks[0].model, design_of(fit)
 
 
 def test_the_bands_are_cosines_with_a_dense_likelihood_each():

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from geovcov.declaration import Pairing
+from geovcov.core.inference import Inference
+from geovcov.core.pair_kernel import PairKernel
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.conley.timing import Timing
-from geovcov.inference import Inference
-from geovcov.model.absorb import dummies, nested
-from geovcov.space.neighbourhoods import ByCoordinates, ByMatrix, kernel_weights
-from geovcov.support.arrays import Array, Codes
-from geovcov.support.options import names
+from geovcov.regression.fixed_effects import dummies, nested
+from geovcov.spatial.kernel_sums import ByCoordinates, ByMatrix, kernel_weights
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.options import names
+from geovcov.utils.threads import single_blas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,64 +30,61 @@ Near = ByCoordinates | ByMatrix
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    _scores: Array
-    _near: Near
-    _kernel: str
-    _timing: Timing
+    near: Near
+    shape: str
+    """That of the kernel in space."""
+    timing: Timing
 
-    def _total(self, cutoff: float) -> tuple[Array, float]:
-        """V, and the mean weight of two different sites."""
-        width, within, possible = self._scores.shape[1], 0.0, 0.0
-        total = self._serial_sum(cutoff)
-        for near, totals, partners in self._cross_sections():
-            sums = near.sums(np.column_stack([partners, np.ones(len(near))]), cutoff, self._kernel)
-            total += totals.reshape(-1, width).T @ sums[:, :-1].reshape(-1, width)
-            # Sites that are near, but never have rows in the same period, pair nothing.
-            paired = np.abs(totals * (sums[:, :-1] - partners)).max() > 1e-12 * (totals**2).max()
-            within += paired * (sums[:, -1].sum() - len(near))
-            possible += len(near) * (len(near) - 1)
+    def kernel_at(self, cutoff: float) -> PairKernel:
+        """(Near, or the same unit) and within the lag. Neighbours may need the same period too."""
+        timing = self.timing
+        kernel = PairKernel(self.near.of_row, partial(self._between_sites, cutoff))
+        if timing.periods is None or (timing.pooled and self._stay_put):
+            return kernel
+        if not timing.across:
+            kernel &= PairKernel(timing.periods.of_row)
+        if timing.panel is not None:
+            kernel = PairKernel(timing.panel.unit_of_row) | kernel
+        return kernel & PairKernel(timing.periods.of_row, timing.weights)
+
+    def meat(self, scores: Array, cutoff: float) -> tuple[Array, float]:
+        """That kernel's sum, with periods side by side, and the mean weight on two sites."""
+        width, within, possible = scores.shape[1], 0.0, 0.0
+        with single_blas():
+            total = self._serial_sum(scores, cutoff)
+            for near, totals, partners in self._cross_sections(scores):
+                sums = near.sums(
+                    np.column_stack([partners, np.ones(len(near))]), cutoff, self.shape
+                )
+                total += totals.reshape(-1, width).T @ sums[:, :-1].reshape(-1, width)
+                # Sites that are near, but never have rows in the same period, pair nothing.
+                products = np.abs(totals * (sums[:, :-1] - partners)).max()
+                within += (products > 1e-12 * (totals**2).max()) * (sums[:, -1].sum() - len(near))
+                possible += len(near) * (len(near) - 1)
         return (total + total.T) / 2, max(within, 0.0) / max(possible, 1)
 
-    def _pairing(self, cutoff: float) -> Pairing:
-        timing, cells = self._timing, self._near.of_row
-        if timing.periods is not None and not (timing.pooled and self._stay_put):
-            places = cells if timing.panel is None else timing.panel.unit_of_row
-            cells = places * len(timing.periods) + timing.periods.of_row
-        return Pairing(cells, partial(self._between, cutoff))
-
-    def _between(self, cutoff: float, some: Codes, others: Codes) -> Array:
-        timing, weights = self._timing, self._in_space(cutoff, some, others)
-        if timing.periods is None:
-            return weights
-        period = timing.periods.of_row
-        if not timing.across:
-            weights *= period[some] == period[others]
-        if timing.panel is not None:
-            weights[timing.panel.unit_of_row[some] == timing.panel.unit_of_row[others]] = 1.0
-        return weights * timing.weights(period[some], period[others])
-
-    def _in_space(self, cutoff: float, some: Codes, others: Codes) -> Array:
-        site = self._near.of_row
-        return kernel_weights(self._near.between(site[some], site[others]), cutoff, self._kernel)
+    def _between_sites(self, cutoff: float, some: Codes, others: Codes) -> Array:
+        return kernel_weights(self.near.between(some, others), cutoff, self.shape)
 
     @property
     def _stay_put(self) -> bool:
-        panel = self._timing.panel
-        return panel is None or nested(panel.unit_of_row, self._near.of_row)
+        panel = self.timing.panel
+        return panel is None or nested(panel.unit_of_row, self.near.of_row)
 
-    def _serial_sum(self, cutoff: float) -> Array:
-        if not self._timing.across:
-            return self._timing.serial_sum(self._scores)
+    def _serial_sum(self, scores: Array, cutoff: float) -> Array:
+        if not self.timing.across:
+            return self.timing.serial_sum(scores)
         if self._stay_put:
-            return np.zeros((self._scores.shape[1],) * 2)
-        return self._timing.serial_sum(self._scores, partial(self._in_space, cutoff))
+            return np.zeros((scores.shape[1],) * 2)
+        in_space = PairKernel(self.near.of_row, partial(self._between_sites, cutoff))
+        return self.timing.serial_sum(scores, in_space.weights)
 
-    def _cross_sections(self) -> Iterator[tuple[Near, Array, Array]]:
+    def _cross_sections(self, scores: Array) -> Iterator[tuple[Near, Array, Array]]:
         """Sites, with the sums of their scores and of those that they pair with in time.
 
         Periods that mostly share their sites are summed in one pass, side by side.
         """
-        timing, near, scores = self._timing, self._near, self._scores
+        timing, near = self.timing, self.near
         if timing.periods is None or timing.pooled:
             totals = dummies(near.of_row).T @ scores
             yield near, totals, totals
@@ -109,6 +107,12 @@ class Pairs:
             totals = adding @ (scores[rows] * (period[rows] == now)[:, None])
             yield part, totals, adding @ (scores[rows] * timing.weights(now, period[rows])[:, None])
 
+
+@dataclass(frozen=True, eq=False)
+class CutoffPlot:
+    _pairs: Pairs
+    _scores: Array
+
     def plot(self, inference: Inference, terms: Any = None, cutoffs: Any = None) -> Figure:
         """The unrepaired standard errors against the cutoff. A gap marks a negative variance."""
         from geovcov.plotting.figures import BLUE, GREY, panel_grid, plain
@@ -118,11 +122,13 @@ class Pairs:
         if unknown := [term for term in terms if term not in known]:
             raise GeovcovError(f"No term {listing(unknown)} among {listing(known, 30)}.")
         cutoffs = chosen * np.linspace(0.02, 3, 24) if cutoffs is None else cutoffs
-        cutoffs = sorted({chosen, *(self._near.length("cutoffs", value) for value in cutoffs)})
-        variances = np.array([np.diag(self._total(cutoff)[0]) for cutoff in cutoffs])
+        cutoffs = sorted(
+            {chosen, *(self._pairs.near.length("cutoffs", value) for value in cutoffs)}
+        )
+        variances = np.array([np.diag(self._pairs.meat(self._scores, at)[0]) for at in cutoffs])
         errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         figure, axes = panel_grid(len(terms))
-        unit = " (km)" if self._near.written(1).endswith("km") else ""
+        unit = " (km)" if self._pairs.near.written(1).endswith("km") else ""
         for axis, term in zip(axes, terms, strict=True):
             axis.plot(cutoffs, errors[:, known.index(term)], color=BLUE, marker=".")
             axis.axvline(chosen, color=GREY, linestyle="--", linewidth=0.8)

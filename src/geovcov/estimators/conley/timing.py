@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.data.lags import Lag, read_lag
+from geovcov.data.locations import Where
+from geovcov.data.panel import Panel, Periods
 from geovcov.errors import GeovcovError
-from geovcov.model.absorb import dummies
-from geovcov.space.lags import Lag, read_lag
-from geovcov.space.neighbourhoods import kernel_weights
-from geovcov.space.panel import Panel, Periods
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array, Codes
+from geovcov.regression.fixed_effects import dummies
+from geovcov.spatial.kernel_sums import lag_weights
+from geovcov.utils.arrays import Array, Codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class Timing:
         """On pairs of periods."""
         if self.lag is None or self.endless:
             return 1.0 * ((some == others) | self.endless)
-        gaps, lag = np.abs(self.lag.times[some] - self.lag.times[others]), self.lag.length
-        return (gaps <= lag * (1 + 1e-12)) * kernel_weights(gaps, lag + 1, self.kernel)
+        gaps = np.abs(self.lag.times[some] - self.lag.times[others])
+        return lag_weights(gaps, self.lag.length, self.kernel)
 
     def serial_sum(self, scores: Array, counted: Callable[..., Array] | None = None) -> Array:
         """Each unit with itself in other periods, less the share that space has `counted`."""

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.covariance.layout import Layout
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.data.locations import Where
+from geovcov.data.panel import Panel
 from geovcov.errors import warn
 from geovcov.estimators.matern.borders import FEWEST_GROUPS, MOST_SCATTERED, Borders, BorderSearch
-from geovcov.estimators.matern.error_model import POOLED, check_sites_vary
-from geovcov.estimators.matern.groupings import Groupings, read_groups
 from geovcov.estimators.matern.structure import Waves
 from geovcov.estimators.matern.waves import find_waves, possible_waves
-from geovcov.model.absorb import nested, same_partition
-from geovcov.space.panel import Panel
-from geovcov.space.sites import Sites
-from geovcov.space.where import Where
-from geovcov.support.arrays import Codes
+from geovcov.estimators.shared.groups import Groupings, read_groups
+from geovcov.estimators.shared.residual_fit import POOLED, check_sites_vary
+from geovcov.gaussian_process.layout import Layout
+from geovcov.regression.fixed_effects import nested, same_partition
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Codes
 
 _UNORDERED = "Shocks in one period are allowed for if they show, but not the periods' order."
 
@@ -62,7 +62,7 @@ def arrange(design: Design, where: Where, groups: Any, approx: str, *, probe: bo
     by_period = [
         number
         for number, codes in enumerate(groupings.others.values())
-        if panel and nested(members, codes) and (probe or design.projection.absorbs(codes))
+        if panel and nested(members, codes) and (probe or design.residual_maker.absorbs(codes))
     ]
     layout = Layout(sites, panel, tuple(groupings.others.values()), approx, tuple(by_period))
     shocks = [*named, *([f"site and {waves.name}"] if waves else [])]

@@ -13,18 +13,17 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph, csr_array
 
-from geovcov.covariance.fitting import fit_covariance
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.likelihood import Likelihood
-from geovcov.covariance.mean import Mean
-from geovcov.covariance.search import Request
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.estimators.matern.common_shocks import Series, common_layer
 from geovcov.estimators.matern.layers import ErrorModel, Grid, Layer
-from geovcov.model.absorb import Absorber, nested
-from geovcov.model.groupings import crossed
-from geovcov.model.regression import orthonormal
-from geovcov.support.arrays import Array, Codes
+from geovcov.gaussian_process.fit import fit_covariance
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.likelihood import Likelihood
+from geovcov.gaussian_process.mean import Mean
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import Absorber, crossed, nested
+from geovcov.utils.arrays import Array, Codes
 
 _FULL_ENOUGH = 0.75
 _EDGES = (1, 2, 4)
@@ -58,7 +57,7 @@ class Bands:
         self._paths = slow_to_fast(np.arange(grid.shape[1] + 0.0) if times is None else times)
         self._values = self._means((design.residuals / spread)[:, None])[:, :, 0]
 
-    def fit(self, request: Request, *, reml: bool) -> ErrorModel | None:
+    def fit(self, request: FixedParameters, *, reml: bool) -> ErrorModel | None:
         """None if the model leaves some band too little to be fitted on."""
         counts = self._grid.counts
         present = counts[counts > 0]
@@ -78,10 +77,10 @@ class Bands:
     @cached_property
     def absorbed(self) -> bool:
         """Whether the members have effects."""
-        return self._design.projection.absorbs(self._grid.member)
+        return self._design.residual_maker.absorbs(self._grid.member)
 
     def with_common_shocks(self, model: ErrorModel) -> ErrorModel:
-        if self._design.projection.absorbs(self._grid.period):
+        if self._design.residual_maker.absorbs(self._grid.period):
             return model
         moving = self._paths[:, 1:]
         regressors = self._regressors.mean(axis=0) * np.sqrt(self._design.nobs / len(moving))
@@ -90,10 +89,10 @@ class Bands:
         common = common_layer(series, model.layers)
         return replace(model, layers=[*model.layers, common]) if common else model
 
-    def permanent(self, request: Request, *, reml: bool) -> Layer | None:
+    def permanent(self, request: FixedParameters, *, reml: bool) -> Layer | None:
         return self.layer(self._paths[:, :1], request, reml=reml)
 
-    def layer(self, paths: Array, request: Request, *, reml: bool) -> Layer | None:
+    def layer(self, paths: Array, request: FixedParameters, *, reml: bool) -> Layer | None:
         count, constant = paths.shape[1], np.ptp(paths) < 1e-12
         shown = np.linspace(0, count - 1, min(count, _MOST_FIELDS)).round().astype(int)
         values = self._values @ paths[:, shown]
@@ -119,11 +118,11 @@ class Bands:
         """An orthonormal basis of them, as members × periods × columns."""
         design = self._design
         scale = design.error_scale / self._spread
-        return self._means(orthonormal(scale[:, None] * design.projection.regressors))
+        return self._means(orthonormal(scale[:, None] * design.residual_maker.regressors))
 
     def _takes_out(self, of_member: Codes, constant: bool) -> bool:
         codes = of_member[self._grid.member]
-        return self._design.projection.absorbs(
+        return self._design.residual_maker.absorbs(
             codes if constant else crossed(codes, self._grid.period)
         )
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from geovcov.design import Design
-from geovcov.model.absorb import Absorber, dummies, nested, same_partition
-from geovcov.model.groupings import column_groupings, crossed
-from geovcov.model.regression import orthonormal
-from geovcov.space.sites import Sites
-from geovcov.support.arrays import Array, Codes
+from geovcov.core.design import Design
+from geovcov.data.groupings import column_groupings
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import Absorber, crossed, dummies, nested, same_partition
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
 
 FEWEST_GROUPS = 5
 """From which the variance of their shocks can be fitted."""
@@ -73,7 +73,7 @@ class BorderSearch:
         design, members = self._design, self._members
         most = (members.max() + 1) / 2
         yield from ((k, codes) for k, codes in design.effects.items() if codes.max() < most)
-        columns = column_groupings(design, most, gaps=_MOST_GAPS)
+        columns = column_groupings(design.data, most, gaps=_MOST_GAPS)
         for name, codes in sorted(columns, key=lambda column: column[0] in design.names):
             if not _is_indicator(design, name, codes):
                 yield name, _without_gaps(codes, members)
@@ -87,7 +87,7 @@ class BorderSearch:
         if cells.max() + 1 == design.nobs:  # anything is constant in cells of one row
             return None
         assigned = self._assigned_by(codes, cells)
-        if not assigned.size or design.projection.absorbs(cells):
+        if not assigned.size or design.residual_maker.absorbs(cells):
             return None
         found = Borders(name, codes, are_areas(self._sites, codes), assigned)
         if found.are_areas:

@@ -17,19 +17,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.estimators.matern.layers import ErrorModel
 from geovcov.estimators.matern.regions import Regions
-from geovcov.model.absorb import dummies
-from geovcov.model.projection import Projection
-from geovcov.support.arrays import Array, Codes
+from geovcov.regression.fixed_effects import dummies
+from geovcov.regression.residual_maker import ResidualMaker
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 
 _HALFWAY, _RISE = 0.9, 0.5
 """w = Φ((z − 0.9)/0.5). A lower start lengthens the intervals where the model is right."""
 _HEAVY = 0.015
 """The share of a variance from which the ties among a row or a site and its like count."""
 _INVISIBLE = 1e-6
-_NUMBERS_AT_ONCE = 2**22
 """Each thread holds several arrays of this size."""
 
 
@@ -63,7 +62,7 @@ class Check:
     residuals: Array
     squares: Array
     """Those that the model expects."""
-    projection: Projection
+    projection: ResidualMaker
     model: ErrorModel
     regions: Regions
 
@@ -72,9 +71,9 @@ class Check:
         basis, triangle = np.linalg.qr(design.influence)
         forms = model.form(basis), np.array(model.doubts(basis))
         rows = design.residuals.copy(), squares
-        return cls(basis, triangle, *forms, *rows, design.projection, model, regions)
+        return cls(basis, triangle, *forms, *rows, design.residual_maker, model, regions)
 
-    def along(self, combination: Array) -> Verdict:
+    def for_contrast(self, combination: Array) -> Verdict:
         t = self.triangle @ combination
         a, modelled = self.basis @ t, t @ self.modelled @ t
         if not modelled > 0:  # one index of a model may have no bearing on a coefficient
@@ -131,7 +130,7 @@ class Check:
         """The model's covariance of the sums of a∘e within groups of rows. −1 is in none."""
         rows, count = np.flatnonzero(of_row >= 0), of_row.max() + 1
         adding = sparse.csr_array((a[rows], (of_row[rows], rows)), (count, len(a)))
-        width, found = max(_NUMBERS_AT_ONCE // len(a), 1), np.empty((count, count))
+        width, found = max(CHUNK_SIZE // len(a), 1), np.empty((count, count))
         for start in range(0, count, width):
             pulled = self.projection.transposed(adding[start : start + width].T.toarray(order="C"))
             if width >= count:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from geovcov.core.distributions import JointTest, Student
 from geovcov.estimators.matern.check import Check, Verdict
-from geovcov.inference import JointTest, Student
-from geovcov.support.arrays import Array
-from geovcov.support.threads import in_threads, single_blas
+from geovcov.utils.arrays import Array
+from geovcov.utils.threads import in_threads, single_blas
 
 Tests = dict[bytes, tuple[Array, Verdict]]
 """The canonical mixes of some restrictions, and the verdict on them."""
@@ -32,7 +32,10 @@ def judge(checks: list[Check], combinations: Array) -> Verdict:
 
 def _along_each(check: Check, combinations: Array) -> list[Verdict]:
     return in_threads(
-        lambda j, _: check.along(combinations[:, j]), combinations.shape[1], 1, "Checking the model"
+        lambda j, _: check.for_contrast(combinations[:, j]),
+        combinations.shape[1],
+        1,
+        "Checking the model",
     )
 
 

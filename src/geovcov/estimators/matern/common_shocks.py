@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize
 
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.parameters import Parameters
 from geovcov.estimators.matern.layers import Layer
-from geovcov.support.arrays import Array
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.utils.arrays import Array
 
 _NATIONAL = 0.05
 """The share of a regressor's variation that must lie in its period means for REML to remove it."""

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geovcov.covariance.fitting import Fitted
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.parameters import Parameters
-from geovcov.support.arrays import Array, Codes
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import Fitted
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.utils.arrays import Array, Codes
 
 FLATTEST = 0.25
 """A curvature that the data need not supply: no log parameter is more uncertain than ±2."""

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.covariance.fitting import Fitted, fit_covariance
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.search import Request
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.errors import TREND, GeovcovError, listing, warn_about
-from geovcov.estimators.matern.error_model import fit_rows
 from geovcov.estimators.matern.layers import FLATTEST
 from geovcov.estimators.matern.structure import Structure, Waves, fit_structure
-from geovcov.estimators.matern.two_step import fit_by_period, without_effects
 from geovcov.estimators.matern.variances import relative_spread
-from geovcov.support.arrays import Array
+from geovcov.estimators.shared.by_period import fit_by_period, without_effects
+from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import Fitted, fit_covariance
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Estimate:
 class Recipe:
     layout: Layout
     waves: Waves | None
-    request: Request
+    request: FixedParameters
     paper: bool
     reml: bool
     robust: bool

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from geovcov.estimators.matern.borders import are_areas
-from geovcov.model.absorb import dummies, nested
-from geovcov.space.ordering import compact_cells
-from geovcov.space.sites import Sites
-from geovcov.support.arrays import Array, Codes
-from geovcov.support.cache import geometry
+from geovcov.regression.fixed_effects import dummies, nested
+from geovcov.spatial.ordering import compact_cells
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.cache import geometry
 
 _REGIONS, _FEWEST_AREAS = 64, 20
 _NEAR, _BROAD = 0.05, 0.2

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.estimators.matern.layers import ErrorModel
-from geovcov.support.arrays import Array
+from geovcov.utils.arrays import CHUNK_SIZE, Array
 
 _EXACT_NUMBERS, _EXACT_FLOPS = 2e7, 2e8
-_NUMBERS_AT_ONCE = 2**23
 
 
 def expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
@@ -15,7 +14,7 @@ def expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
     n, size = design.nobs, design.parameters
     if n * size > _EXACT_NUMBERS or n * size**2 > _EXACT_FLOPS:
         return _simulated(design, model)
-    removed, span = design.projection.factors()
+    removed, span = design.residual_maker.factors()
     covariances = model.times(span)
     change = np.einsum("ij,ij->i", removed, removed @ (span.T @ covariances) - 2 * covariances)
     return np.maximum(model.variances + change, 0), 0
@@ -24,7 +23,7 @@ def expected_squares(design: Design, model: ErrorModel) -> tuple[Array, int]:
 def _simulated(design: Design, model: ErrorModel) -> tuple[Array, int]:
     """Only what estimation takes from each square is simulated, which leaves little noise."""
     draws = int(np.clip(3e6 // design.nobs, 16, 128))
-    batch = max(_NUMBERS_AT_ONCE // design.nobs, 1)
+    batch = max(CHUNK_SIZE // design.nobs, 1)
     rng, lost = np.random.default_rng(0), np.zeros(design.nobs)
     for done in range(0, draws, batch):
         errors = model.draw(rng, min(batch, draws - done), np.abs(design.residuals))

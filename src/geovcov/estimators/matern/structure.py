@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from geovcov.covariance.fitting import Fitted
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.search import Request
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.data.panel import Periods
 from geovcov.estimators.matern.bands import Bands, is_full
-from geovcov.estimators.matern.error_model import fit_rows
 from geovcov.estimators.matern.layers import ErrorModel, Grid, Layer
-from geovcov.model.absorb import nested
-from geovcov.space.panel import Periods
-from geovcov.support.arrays import Array, Codes
+from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import Fitted
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.regression.fixed_effects import nested
+from geovcov.utils.arrays import Array, Codes
 
 _LASTING_ROWS = 2.5
 """The rows per unit from which their mean shows what is permanent."""
@@ -60,7 +60,12 @@ class Structure:
 
 
 def fit_structure(
-    design: Design, layout: Layout, waves: Waves | None, request: Request, spread: Array, reml: bool
+    design: Design,
+    layout: Layout,
+    waves: Waves | None,
+    request: FixedParameters,
+    spread: Array,
+    reml: bool,
 ) -> Structure:
     """By bands if the rows nearly fill a grid of members and periods, or else on the rows."""
 

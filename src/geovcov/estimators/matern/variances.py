@@ -5,9 +5,9 @@ The regressors are no candidates: the answer would depend on how they were writt
 
 import numpy as np
 
-from geovcov.design import Design
-from geovcov.space.panel import Panel
-from geovcov.support.arrays import Array
+from geovcov.core.design import Design
+from geovcov.data.panel import Panel
+from geovcov.utils.arrays import Array
 
 _WIDEST_LOG_RATIO = np.log(30.0)
 

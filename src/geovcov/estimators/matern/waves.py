@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from geovcov.design import Design
+from geovcov.core.design import Design
 from geovcov.estimators.matern.layers import Grid
-from geovcov.space.sites import Sites
-from geovcov.support.arrays import Array, Codes
-from geovcov.support.cache import geometry
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.cache import geometry
 
 _NEIGHBOURS, _MOST_WAVES, _MOST_CELLS = 4, 200, 20_000_000
 _CONVINCING = 3.0

@@ -4,18 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geovcov.covariance.kernel import correlation
-from geovcov.covariance.layout import Layout
-from geovcov.covariance.matrix import Covariance
-from geovcov.covariance.parameters import Parameters
-from geovcov.declaration import Pairing
+from geovcov.core.pair_kernel import PairKernel
+from geovcov.data.panel import Panel
 from geovcov.errors import warn
-from geovcov.space.neighbourhoods import ByCoordinates
-from geovcov.space.panel import Panel
-from geovcov.support.arrays import Array, Codes
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.kernel import correlation
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.spatial.kernel_sums import ByCoordinates
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 
 _FEWEST_SHARED = 5
-_NUMBERS_AT_ONCE = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Kernel:
         if self.layout.panel is None:
             return in_space.times(columns)
         (unit, period), shape, parts = self._cells, (len(members), len(self.in_time), -1), []
-        width = max(_NUMBERS_AT_ONCE // (len(members) * len(self.in_time)), 1)
+        width = max(CHUNK_SIZE // (len(members) * len(self.in_time)), 1)
         for part in np.array_split(columns, -(-columns.shape[1] // width), axis=1):
             grid = np.zeros((*shape[:2], part.shape[1]))
             grid[unit, period] = part
@@ -38,8 +37,7 @@ class Kernel:
             parts.append(mixed.reshape(shape)[unit, period])
         return np.hstack(parts)
 
-    @property
-    def pairing(self) -> Pairing:
+    def on_pairs(self) -> PairKernel:
         (member, period), sites, p = self._cells, self.layout.sites, self.parameters
 
         def between(some: Codes, others: Codes) -> Array:
@@ -49,7 +47,8 @@ class Kernel:
             return in_space * self.in_time[period[some], period[others]]
 
         ranks = self.layout.ranks()[member]
-        return Pairing(ranks * len(self.in_time) + period, between)
+        kernel = PairKernel.on_rows(ranks * len(self.in_time) + period, between)
+        return replace(kernel, fast_meat=lambda scores: scores.T @ self.times(scores))
 
     @property
     def _cells(self) -> tuple[Codes, Codes]:

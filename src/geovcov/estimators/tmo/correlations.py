@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.space.neighbourhoods import ByCoordinates, kernel_weights
-from geovcov.space.sites import Sites
-from geovcov.support.arrays import Array, Codes, Mask
-from geovcov.support.threads import in_threads, single_blas
+from geovcov.spatial.kernel_sums import ByCoordinates, kernel_weights
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes, Mask
+from geovcov.utils.threads import in_threads, single_blas
 
 BINS = 2**17
 """Of the correlations from -1 to 1."""

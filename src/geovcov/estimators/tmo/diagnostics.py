@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from geovcov.core.inference import Inference
+from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.tmo.correlations import Correlations, Tile
 from geovcov.estimators.tmo.threshold import Histogram
-from geovcov.inference import Inference
-from geovcov.space.where import Where
-from geovcov.support.arrays import Array, Codes
-from geovcov.support.options import names, number
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.options import names, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ _STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Sandwich:
+class ThresholdedSum:
     """V at any threshold: what is always there, plus the pairs beyond the threshold."""
 
     correlations: Correlations
@@ -87,8 +87,8 @@ class Sandwich:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnostics:
-    _sandwich: Sandwich
+class TmoDiagnostics:
+    _pair_sum: ThresholdedSum
     _histogram: Histogram
     _null_sd: float
     _threshold: float
@@ -102,7 +102,7 @@ class Diagnostics:
         if self._kept > _MOST_PAIRS:
             raise GeovcovError(f"{self._kept:,} pairs are too many to list. Raise threshold=.")
         found = []
-        for tile in self._sandwich.correlations.tiles():
+        for tile in self._pair_sum.correlations.tiles():
             i, j = np.nonzero(tile.beyond(self._threshold))
             found.append((i + tile.some.start, j + tile.others.start, tile.correlations[i, j]))
         first, second, values = map(np.concatenate, zip(*found, strict=True))
@@ -129,7 +129,7 @@ class Diagnostics:
             )
         if not traits:
             raise GeovcovError("predictors needs columns to compare, or data with coordinates.")
-        correlations = self._sandwich.correlations
+        correlations = self._pair_sum.correlations
         hits, totals = np.zeros((len(traits) + 1, len(thresholds))), np.zeros(len(thresholds))
         for start in range(0, len(correlations), 128):
             some = slice(start, start + 128)
@@ -166,7 +166,7 @@ class Diagnostics:
         axes[1].plot(thresholds[::64], gains[::64], color=BLUE)
         peak = max(gains.max(), 1e-4)
         axes[1].set(xlabel="Threshold", ylabel="Excess share of pairs", ylim=(-peak, 1.3 * peak))
-        variances = self._sandwich.variances(known.index(term))
+        variances = self._pair_sum.variances(known.index(term))
         errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         axes[2].plot(np.arange(_STEPS) / _STEPS, errors, color=BLUE)
         axes[2].set(

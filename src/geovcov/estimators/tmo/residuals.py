@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geovcov.design import Design
+from geovcov.core.design import Design
+from geovcov.data.panel import Panel
 from geovcov.errors import GeovcovError, listing, warn
-from geovcov.model import regression
-from geovcov.space.panel import Panel
-from geovcov.support.arrays import Array, Codes, Mask
-from geovcov.support.options import names
+from geovcov.regression import fitting
+from geovcov.utils.arrays import Array, Codes, Mask
+from geovcov.utils.options import names
 
 FEWEST_OUTCOMES = 5
 _MOST_NUMBERS = 100_000_000
@@ -110,7 +110,7 @@ def _by_period(
     values[panel.unit_of_row, panel.periods.of_row] = found.to_numpy()
     gappy = f"missing for more than {max_missing:.0%} of the units. {_LIMIT}"
     rules = {gappy: _complete_enough(values, panel, max_missing)}
-    if not design.projection.absorbs(panel.unit_of_row):
+    if not design.residual_maker.absorbs(panel.unit_of_row):
         # What is left of a constant is a copy of the regressors, which would pair like units.
         periods = raw[found.columns[1:]].groupby(panel.periods.of_row)
         varies = periods.min() != periods.max()
@@ -167,12 +167,12 @@ def _residualized(design: Design, columns: Array, controlled: bool) -> Array:
         batches.setdefault(np.isnan(column).tobytes(), []).append(place)
     for batch in map(np.array, batches.values()):
         rows = np.flatnonzero(~np.isnan(columns[:, batch[0]]))
-        found[np.ix_(rows, batch)] = regression.residuals(
+        found[np.ix_(rows, batch)] = fitting.residuals(
             columns[np.ix_(rows, batch)],
             design.regressors[rows] if controlled else np.ones((len(rows), 1)),
             weights[rows],
             [pd.factorize(codes[rows])[0] for codes in design.effects.values()],
             design.instruments[rows] if controlled and design.instruments is not None else None,
-            design._controls[rows] if controlled and design._controls is not None else None,
+            design.controls[rows] if controlled and design.controls is not None else None,
         )
     return found

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from geovcov.estimators.tmo.correlations import BINS
-from geovcov.support.arrays import Array
+from geovcov.utils.arrays import Array
 
 NULLS = ("iqr", "density", "mass")
 EDGES = np.linspace(-1, 1, BINS + 1)

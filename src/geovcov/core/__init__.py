@@ -1,0 +1,1 @@
+"""The contracts: what a model offers, what a method declares, and what it returns."""

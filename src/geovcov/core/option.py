@@ -1,0 +1,123 @@
+"""One option of a method: its type, its default and its help."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from geovcov.errors import GeovcovError
+from geovcov.utils.options import choice, count, flag, limits_in_words, names, number
+
+KINDS = {
+    "flag": "True or False",
+    "number": "a number",
+    "count": "a whole number",
+    "length": "a length",
+    "duration": "a duration",
+    "choice": "",
+    "column": "a column",
+    "columns": "columns",
+    "clusters": "a column or a whole number",
+    "term": "a term",
+    "matrix": "a matrix",
+    "table": "a data frame or a file",
+    "any": "any value",
+}
+"""Each kind of value, and the words for it."""
+
+
+@dataclass(frozen=True)
+class When:
+    """A condition on a method's options, and the words for it, such as ``with cutoff=``."""
+
+    words: str
+    holds: Callable[[Mapping[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option of a method, for `register`.
+
+    Attributes
+    ----------
+    kind
+        ``"flag"``, ``"number"``, ``"count"``, ``"length"``, ``"duration"``, ``"choice"``,
+        ``"column"``, ``"columns"``, ``"clusters"`` (a column or a count), ``"term"``, ``"matrix"``,
+        ``"table"`` (a frame or a path) or ``"any"``.
+        It decides how a value is checked, and how it is read from text.
+    default
+        What the estimator gets if the option is left out, or is None.
+    choices
+        The values of a choice, or words such as ``"auto"`` that another kind also takes.
+    within, strict
+        The limits of a number, and whether they are themselves excluded.
+    """
+
+    name: str
+    kind: str
+    help: str
+    default: Any = None
+    _: KW_ONLY
+    required: bool = False
+    choices: Sequence[Any] = ()
+    within: tuple[float, float] = (-math.inf, math.inf)
+    strict: bool = False
+    unit: str = ""
+    acts: When | None = None
+    """If it does not always have an effect. The pipeline warns when it is given in vain."""
+
+    def __post_init__(self) -> None:
+        choice("kind", self.kind, list(KINDS))
+        if self.kind == "choice" and not self.choices:
+            raise GeovcovError(f"The option {self.name} is a choice, so give its choices=.")
+
+    def checked(self, value: Any) -> Any:
+        """The value as the estimator gets it. Columns and lengths are looked up later."""
+        if value is None and not self.required:
+            return self.default
+        if np.isscalar(value) and value in self.choices:
+            return value
+        if self.kind == "choice" or (self.kind == "matrix" and isinstance(value, str)):
+            return choice(self.name, value, self.choices)
+        if self.kind == "flag":
+            return flag(self.name, value)
+        if self.kind == "number" or (self.kind == "duration" and not isinstance(value, str)):
+            return number(self.name, value, *self.within, strict=self.strict)
+        if self.kind == "count" or (self.kind == "clusters" and isinstance(value, Real)):
+            return count(self.name, value, *self.within)
+        if self.kind == "length" and not isinstance(value, str):
+            return number(self.name, value, 0, strict=True)
+        if self.kind == "columns":
+            return names(self.name, value)
+        if self.kind == "term" and not isinstance(value, str):
+            raise GeovcovError(f"{self.name}= takes the name of a term.")
+        return value
+
+    def is_default(self, value: Any) -> bool:
+        return value is None or (np.isscalar(value) and bool(value == self.default))
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        limits = limits_in_words(*self.within, strict=self.strict)
+        unit = self.unit or ("km" if self.kind == "length" else "")
+        kind = " ".join(filter(None, [KINDS[self.kind], limits, unit and f"({unit})"]))
+        *others, last = filter(None, [kind, *map(repr, self.choices)])
+        return f"{', '.join(others)} or {last}" if others else last
+
+
+LOCATION = (
+    Option("lat", "column", "Latitudes. One called lat or latitude is found", unit="degrees"),
+    Option("lon", "column", "Longitudes, from -180 or from 0. Found likewise", unit="degrees"),
+    Option("coords", "columns", "Planar coordinates, in any dimension and unit; or a geometry"),
+    Option("locations", "table", "Holds the coordinates, in one row for each place"),
+    Option("on", "columns", "The key that finds a row's place there, such as fips or fips=GEOID"),
+    Option("unit", "column", "The units of a panel"),
+    Option("time", "column", "Its periods"),
+)
+"""The pipeline turns these into the `Where` that an estimator gets."""
+
+REPAIR = Option("repair", "flag", "Set the matrix's negative eigenvalues to zero", True)

@@ -1,0 +1,158 @@
+"""The contract for dependence: which pairs of rows are correlated, and how much."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geovcov.data.rows import group_codes
+from geovcov.errors import GeovcovError
+from geovcov.regression.fixed_effects import crossed, dummies, members
+from geovcov.spatial.kernel_sums import KERNELS, ByCoordinates, kernel_weights, lag_weights
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
+from geovcov.utils.options import choice, number
+
+Rule = Callable[[Codes, Codes], Array]
+"""Gives the weights for two vectors of numbers, pair by pair, or for a column and a vector."""
+
+
+@dataclass(frozen=True, eq=False)
+class PairKernel:
+    """The weight k_ij on each pair of rows in a sandwich's meat, Σ k_ij ψ_i ψ_j'.
+
+    Build one with `clusters`, `distance`, `time` or `custom`. In ``a & b`` a pair needs both, and
+    has the weight ab. In ``a | b`` it needs either, and has the weight a + b − ab.
+
+    Examples
+    --------
+    >>> either = PairKernel.clusters(["a", "a", "b"]) | PairKernel.clusters([1, 2, 2])
+    >>> either.weights(np.arange(3)[:, None], np.arange(3)).tolist()
+    [[1.0, 1.0, 0.0], [1.0, 1.0, 1.0], [0.0, 1.0, 1.0]]
+    """
+
+    cells: Codes
+    """Rows of one cell pair alike, and are summed first."""
+    between: Rule | None = None
+    """k for pairs of cells. Without it, the cells are clusters."""
+    fast_meat: Callable[[Array], Array] | None = None
+    """A way to the same sum that does not visit every pair of cells."""
+
+    @classmethod
+    def clusters(cls, labels: Any) -> PairKernel:
+        """One for the rows that have the same label."""
+        if np.ndim(labels) != 1:
+            raise GeovcovError("clusters takes a label for each row, such as design.data['state'].")
+        return cls(group_codes(pd.Series(labels), "clusters")[0])
+
+    @classmethod
+    def distance(cls, sites: Sites, cutoff: float | str, kernel: str = "uniform") -> PairKernel:
+        """For the rows whose sites, as in ``where.sites``, are within the cutoff."""
+        near, reach = ByCoordinates(sites), sites.length("cutoff", cutoff)
+        choice("kernel", kernel, KERNELS)
+
+        def meat(scores: Array) -> Array:
+            totals = sites.total(scores)
+            return totals.T @ near.sums(totals, reach, kernel)
+
+        return cls(
+            sites.of_row, lambda i, j: kernel_weights(near.between(i, j), reach, kernel), meat
+        )
+
+    @classmethod
+    def time(cls, times: Any, lag: float, kernel: str = "bartlett") -> PairKernel:
+        """For the rows whose times, which are numbers, differ by at most the lag."""
+        if np.ndim(times) != 1 or (times := pd.Series(times)).dtype.kind not in "iuf":
+            raise GeovcovError("time takes a number for each row, such as design.data['year'].")
+        periods, labels = group_codes(times, "time")
+        at, lag = labels.to_numpy(float), lag if lag == math.inf else number("lag", lag, 0)
+        choice("kernel", kernel, KERNELS)
+        return cls(periods, lambda s, t: lag_weights(np.abs(at[s] - at[t]), lag, kernel))
+
+    @classmethod
+    def custom(cls, rule: Rule, nobs: int) -> PairKernel:
+        """``rule(i, j)`` gets two arrays of row positions, which broadcast, and gives k_ij."""
+        return cls(np.arange(nobs), rule)
+
+    @classmethod
+    def on_rows(cls, cells: Codes, rule: Rule) -> PairKernel:
+        """From a rule for rows, which may take any row of a cell to stand for it."""
+        row_of = np.zeros(cells.max() + 1, dtype=np.int64)
+        row_of[cells] = np.arange(len(cells))
+        return cls(cells, lambda some, others: rule(row_of[some], row_of[others]))
+
+    def weights(self, some: Codes, others: Codes) -> Array:
+        """k for two vectors of rows, pair by pair, or for a column and a vector."""
+        rule = self.between or np.equal
+        return np.asarray(rule(self.cells[some], self.cells[others]), dtype=float)
+
+    def meat(self, scores: Array) -> Array:
+        """Σ k_ij ψ_i ψ_j'."""
+        if self.fast_meat is not None:
+            return self.fast_meat(scores)
+        if self.between is None:
+            totals = dummies(self.cells).T @ scores
+            return totals.T @ totals
+        return self._meat_among(np.arange(len(scores)), scores)
+
+    def __and__(self, other: PairKernel) -> PairKernel:
+        if len(self.cells) != len(other.cells):
+            raise GeovcovError("These kernels differ in their rows. Build both from design.data.")
+        cells = crossed(self.cells, other.cells)
+        if self.between is None and other.between is None:
+            return PairKernel(cells)
+        both = PairKernel.on_rows(cells, lambda i, j: self.weights(i, j) * other.weights(i, j))
+        if self.between is not None and other.between is not None:
+            return both
+        clusters, within = (self, other) if self.between is None else (other, self)
+
+        def meat(scores: Array) -> Array:
+            each = (within._meat_among(rows, scores) for rows in members(clusters.cells))
+            return sum(each, np.zeros((scores.shape[1],) * 2))
+
+        return replace(both, fast_meat=meat)
+
+    def __or__(self, other: PairKernel) -> PairKernel:
+        def rule(some: Codes, others: Codes) -> Array:
+            return 1 - (1 - self.weights(some, others)) * (1 - other.weights(some, others))
+
+        def meat(scores: Array) -> Array:
+            return self.meat(scores) + other.meat(scores) - both.meat(scores)
+
+        both = self & other
+        return replace(PairKernel.on_rows(both.cells, rule), fast_meat=meat)
+
+    def _meat_among(self, rows: Codes, scores: Array) -> Array:
+        _, first, cell = np.unique(self.cells[rows], return_index=True, return_inverse=True)
+        first, totals = rows[first], dummies(cell).T @ scores[rows]
+        blocks = np.array_split(first, -(-(len(first) ** 2) // CHUNK_SIZE))
+        return totals.T @ np.vstack([self.weights(b[:, None], first) @ totals for b in blocks])
+
+
+class Sandwich(NamedTuple):
+    """V = factor · Σ k_ij ψ_i ψ_j'."""
+
+    kernel: PairKernel
+    factor: float = 1.0
+    repair: bool | None = None
+    """Whether to set negative eigenvalues to zero. None if the kernel cannot give any."""
+    exact_test: bool = False
+    """Whether the critical values already allow for the variance's bias on this design."""
+
+
+class VarianceMoments(NamedTuple):
+    """For each term, how its estimated variance behaves under independent, equal errors."""
+
+    expected_ratio: Array
+    """Its expectation over the true variance."""
+    df: Array
+    """Satterthwaite's: those of a chi-squared with the same mean and variance."""
+    share: float = 0.0
+    """The mean weight on two different rows."""
+    sampled: bool = False
+    exact_test: bool = False

@@ -1,1 +1,0 @@
-"""Matérn covariance models: likelihoods, exact and Vecchia factors, simulation."""

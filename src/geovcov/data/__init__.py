@@ -1,0 +1,1 @@
+"""From the user's tables to arrays: rows, labels, coordinates and time."""

@@ -1,0 +1,130 @@
+"""Stata's .dta files. Numbers always load; labels are metadata."""
+
+import re
+import struct
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+
+from geovcov.data.files.encodings import decode, find_encoding
+from geovcov.errors import GeovcovError
+from geovcov.utils.frames import TIME_UNITS
+
+_MILLISECONDS = {"%td": 86_400_000, "%d": 86_400_000, "%tc": 1, "%tC": 1}
+_COUNTS = {"%tw": "week", "%tm": "month", "%tq": "quarter", "%th": "half-year", "%ty": "year"}
+_FORMATS = (102, 103, 104, 105, 108, 110, 111, 113, 114, 115, 117, 118, 119)
+_MOST_MILLISECONDS = 2.5e14
+
+
+def read_stata(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    _check_format(path)
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=UnicodeWarning),
+            pd.read_stata(
+                path, iterator=True, convert_categoricals=False, convert_dates=False
+            ) as reader,
+        ):
+            frame, labels, sets = reader.read(), reader.variable_labels(), reader.value_labels()
+    except (struct.error, StopIteration, OverflowError, MemoryError) as error:
+        raise GeovcovError("it is empty, cut short or not a Stata file. Save it again.") from error
+    formats, set_of = _formats_and_label_sets(path)
+    texts = [name for name in frame if frame[name].dtype.kind == "O"]
+    written = [*frame, *labels.values(), *(text for one in sets.values() for text in one.values())]
+    mend = _mender(
+        path, written + [text for name in texts for text in frame[name].unique()], encoding
+    )
+    for name in texts:
+        mended = {text: mend(text) if text else np.nan for text in frame[name].unique()}
+        frame[name] = frame[name].map(mended)
+    for name, written_as in zip(list(frame), formats, strict=False):
+        step = next((ms for start, ms in _MILLISECONDS.items() if written_as.startswith(start)), 0)
+        if step and name not in texts:
+            frame[name] = _dates(frame[name], step)
+    units = {
+        mend(name): _COUNTS[written_as[:3]]
+        for name, written_as in zip(frame, formats, strict=False)
+        if written_as[:3] in _COUNTS
+    }
+    values = {
+        mend(name): {int(code): mend(text) for code, text in sets[which].items()}
+        for name, which in zip(frame, set_of, strict=False)
+        if which in sets
+    }
+    frame = frame.rename(columns=mend)
+    frame.attrs["variable_labels"] = {
+        mend(name): mend(text) for name, text in labels.items() if text
+    }
+    frame.attrs["value_labels"] = values
+    frame.attrs |= {TIME_UNITS: units} if units else {}
+    return frame
+
+
+def _check_format(path: Path) -> None:
+    with path.open("rb") as file:
+        head = file.read(40)
+    tagged = re.match(rb"<stata_dta><header><release>(\d+)<", head)
+    if not tagged and not (len(head) > 3 and 100 < head[0] < 117 and head[1] <= 2 and head[2] == 1):
+        raise GeovcovError(
+            "it is empty, cut short or not a Stata file. Save it again, or give it the extension "
+            "of its real format."
+        )
+    if (version := int(tagged[1]) if tagged else head[0]) not in _FORMATS:
+        aliases = " That format holds alias variables: run frunalias first." * (
+            version in (120, 121)
+        )
+        raise GeovcovError(
+            f"it is in Stata's format {version}, which geovcov cannot read. "
+            f"In Stata, save it again with: saveold NAME, version(14).{aliases}"
+        )
+
+
+def _formats_and_label_sets(path: Path) -> tuple[list[str], list[Any]]:
+    """pandas does not tell these. Without them dates stay numbers, and values unlabelled."""
+    try:
+        _, meta = pyreadstat.read_dta(str(path), metadataonly=True, encoding="iso-8859-1")
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
+        return [], []
+    formats = [
+        (meta.original_variable_types[name] or "").replace("-", "") for name in meta.column_names
+    ]
+    return formats, [meta.variable_to_label.get(name) for name in meta.column_names]
+
+
+def _mender(path: Path, texts: list[str], encoding: str | None) -> Callable[[str], str]:
+    """pandas reads old files as Latin-1, whatever code page they were written in."""
+    with path.open("rb") as file:
+        head = file.read(31)
+    if head.startswith(b"<stata_dta>") and not head.endswith(b"117") and encoding is None:
+        return str
+
+    def raw(text: str) -> bytes | None:
+        return None if max(text, default="") > "\xff" else text.encode("latin-1")
+
+    chosen = encoding or find_encoding(b"\n".join(filter(None, map(raw, texts))))
+
+    def mend(text: str) -> str:
+        content = raw(text)
+        try:
+            return text if content is None else content.decode(chosen)
+        except UnicodeDecodeError:
+            return text
+
+    decode(b"a", encoding or "ascii")  # refuses an unknown encoding by name
+    return mend
+
+
+def _dates(column: pd.Series, step: int) -> pd.Series:
+    """A column with an impossible date stays as Stata's numbers."""
+    elapsed = column.astype(float) * step
+    if elapsed.abs().max() > _MOST_MILLISECONDS or elapsed.min() < -_MOST_MILLISECONDS / 5:
+        return column
+    moments = np.datetime64("1960-01-01", "ms") + elapsed.to_numpy().round().astype(
+        "timedelta64[ms]"
+    )
+    return pd.Series(moments, column.index)

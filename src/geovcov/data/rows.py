@@ -1,0 +1,159 @@
+"""The estimation rows, and finding columns on them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.data.labels import comparable, series_entries
+from geovcov.data.spelling import report_misspelt_levels
+from geovcov.errors import GeovcovError, WarningLog, listing, suggestion
+from geovcov.utils.arrays import Array, Codes
+
+STATA_MISSING = 8.98e307
+_DUMMY = re.compile(r"(?:C\()?(\w+)(?:[,)][^\[]*)?(?:\[|::)")
+"""The column in a term such as C(state)[T.Ohio], state[T.Ohio] or state::Ohio."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A frame of exactly the estimation rows, and where they stood in the user's input."""
+
+    frame: pd.DataFrame
+    positions: Codes | None = None
+    input_length: int | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def in_order(self, length: int) -> Codes | None:
+        """Which entries belong to the estimation rows, if that many are one for each row."""
+        if self.positions is not None and length == self.input_length:
+            return self.positions
+        return np.arange(length) if length == len(self) else None
+
+    def select(self, length: int, role: str) -> Codes:
+        """The same, for something that must have one entry for each row."""
+        if (entries := self.in_order(length)) is None:
+            raise GeovcovError(
+                f"{role}= has {length:,} entries, but the fit has {len(self):,} rows. "
+                "Put the values in a column of the data and give its name."
+            )
+        return entries
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the labels only count the rows of the user's input."""
+        count = np.arange(len(self)) if self.positions is None else self.positions
+        return self.frame.index.name is None and self.frame.index.equals(pd.Index(count))
+
+    def has(self, name: Any) -> bool:
+        return name in self.frame.columns or name in self.frame.index.names
+
+    def column(self, spec: Any, role: str) -> pd.Series:
+        """The column that an option names, or the values that it gives."""
+        if isinstance(spec, str):
+            return self._named(spec, role)
+        if np.ndim(spec) != 1:
+            raise GeovcovError(f"{role}= must be a column name, or one value per row.")
+        entries = None
+        if isinstance(spec, pd.Series):
+            in_order = self.in_order(len(spec))
+            entries = series_entries(spec, self.frame, in_order, role, numbered=self.numbered)
+        entries = self.select(len(spec), role) if entries is None else entries
+        values = pd.Series(spec).iloc[entries].set_axis(self.frame.index)
+        name = getattr(spec, "name", None)
+        if name in self.frame.columns and _is_reordering(values, self.frame[name]):
+            raise GeovcovError(
+                f"{role}= holds the values of column {name!r} in another order than the fit's "
+                f"rows. Give the name instead: {role}={name!r}."
+            )
+        return values.rename(role)
+
+    def numbers(self, spec: Any, role: str, *, allow_missing: bool = False) -> Array:
+        """A column as 64-bit floats, with NaN for whatever is missing or infinite."""
+        column = self.column(spec, role)
+        numeric = pd.to_numeric(
+            column if column.dtype.kind in "biuf" else column.astype(object), errors="coerce"
+        )
+        text = numeric.isna() & column.notna()
+        if text.any():
+            raise GeovcovError(
+                f"{role}: column {column.name!r} holds text such as {column[text].iloc[0]!r} "
+                f"(rows {listing(column.index[text], 5)}). Convert it to numbers."
+            )
+        values = numeric.to_numpy(dtype=float, na_value=np.nan)
+        values = np.where(np.abs(values) < STATA_MISSING, values, np.nan)
+        if not allow_missing:
+            _refuse_missing(column, np.isnan(values), role)
+        return values
+
+    def groups(self, spec: Any, role: str) -> tuple[Codes, pd.Index]:
+        """A column as group numbers in sorted order, and the groups' labels."""
+        column = self.column(spec, role)
+        codes, labels = group_codes(column, role)
+        if isinstance(spec, str):
+            self._report_spelling(spec, (codes, labels))
+        else:
+            report_misspelt_levels(column, codes, labels)
+        return codes, labels
+
+    def report_groupings(self, effects: Iterable[str], terms: Iterable[str] = ()) -> None:
+        """Check the spelling in the columns behind fixed effects, and behind terms' dummies."""
+        names = [name for effect in effects for name in re.split(r"\s*[+^]\s*", effect)]
+        names += [name for term in terms for name in _DUMMY.findall(term)]
+        for name in dict.fromkeys(names):
+            if self.has(name) and np.ndim(self.frame.get(name)) < 2:
+                self._report_spelling(name)
+
+    def _report_spelling(self, name: str, grouped: tuple[Codes, pd.Index] | None = None) -> None:
+        """Warn if the column, which serves as a grouping, spells a level in two ways."""
+        if name not in self._spelling:
+            column = self._named(name, name)
+            with WarningLog() as self._spelling[name]:
+                if column.dtype.kind in "OU":
+                    column = column if grouped else column.dropna()
+                    codes, labels = grouped or pd.factorize(column)
+                    report_misspelt_levels(column, codes, pd.Index(labels))
+        self._spelling[name].replay()
+
+    @cached_property
+    def _spelling(self) -> dict[str, WarningLog]:
+        return {}
+
+    def _named(self, name: str, role: str) -> pd.Series:
+        if name in self.frame.columns:
+            column = self.frame[name]
+            if column.ndim > 1:
+                raise GeovcovError(f"{role}: several columns are called {name!r}. Rename them.")
+            return column
+        if name in self.frame.index.names:
+            return pd.Series(self.frame.index.get_level_values(name), self.frame.index, name=name)
+        advice = suggestion(name, self.frame.columns) or " Pass the frame that has it as data=."
+        raise GeovcovError(f"{role}={name!r} is not a column of the data.{advice}")
+
+
+def group_codes(column: pd.Series, role: str) -> tuple[Codes, pd.Index]:
+    _refuse_missing(column, column.isna().to_numpy(), role)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.dtype.categories.dtype)
+    codes, labels = pd.factorize(column, sort=True)
+    return codes.astype(np.int64), pd.Index(labels)
+
+
+def _refuse_missing(column: pd.Series, missing: Array, role: str) -> None:
+    if missing.any():
+        raise GeovcovError(
+            f"{role}: column {column.name!r} is missing or infinite in {missing.sum():,} of the "
+            f"fit's rows (rows {listing(column.index[missing], 5)}). Fill them in, or drop those "
+            "rows and estimate again."
+        )
+
+
+def _is_reordering(given: pd.Series, own: pd.Series) -> bool:
+    left, right = comparable(given), comparable(own)
+    return not np.array_equal(left, right) and np.array_equal(np.sort(left), np.sort(right))

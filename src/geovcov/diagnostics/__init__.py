@@ -1,1 +1,0 @@
-"""Checks for spatial correlation and for influential rows."""

@@ -1,1 +1,0 @@
-"""From a call at any door to an estimator, and back."""

@@ -1,0 +1,241 @@
+"""Conley's spatial HAC."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, assemble, student
+from geovcov.core.method import DEFAULT, Method, Pooling
+from geovcov.core.option import REPAIR, Option, When
+from geovcov.core.pair_kernel import Sandwich
+from geovcov.data.distance_matrix import read_distance_matrix
+from geovcov.data.locations import Where
+from geovcov.errors import GeovcovError, warn
+from geovcov.estimators.conley.neglected import report_neglected_pairs
+from geovcov.estimators.conley.pairs import CutoffPlot, Pairs
+from geovcov.estimators.conley.timing import Timing, check_timed
+from geovcov.estimators.shared.exceptions import COUNTED_LEVELS, REPAIRED_TERMS
+from geovcov.models.infer_panel import with_panel
+from geovcov.models.paired_levels import paired_levels
+from geovcov.spatial.kernel_sums import KERNELS, METRICS, ByCoordinates, ByMatrix
+from geovcov.spatial.ordering import coarse_to_fine
+
+_DISTANCE_NAMES = {
+    "spherical": "great circle",
+    "triangular": "fixest's flat distance",
+    "acreg": "acreg's flat distance",
+}
+_ROUND = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10])
+
+
+class _Conventions(NamedTuple):
+    """What a program does unless it is told otherwise."""
+
+    kernel: str = "uniform"
+    distance: str = "spherical"
+    small_sample: bool = True
+    lag: float | None = None
+    time_kernel: str = "bartlett"
+
+
+_PRESETS = {
+    "fixest": _Conventions(distance="triangular"),
+    "acreg": _Conventions(distance="acreg", small_sample=False, lag=0.0, time_kernel="uniform"),
+    "conleyreg": _Conventions(kernel="bartlett", small_sample=False, lag=0.0),
+}
+
+
+def conley(
+    design: Design,
+    where: Where,
+    *,
+    cutoff: float | str,
+    kernel: str | None,
+    lag: float | str | None,
+    time_kernel: str | None,
+    across_periods: bool,
+    distance: Any,
+    small_sample: bool | None,
+    repair: bool,
+    preset: str | None,
+) -> Inference:
+    """V = Σ k(d_ij / cutoff) ψ_i ψ_j' · n/(n−K); t with n−K df."""
+    usual = _PRESETS[preset] if preset else _Conventions()
+    kernel = kernel or usual.kernel
+    small_sample = usual.small_sample if small_sample is None else small_sample
+    distance = usual.distance if distance is None else distance
+    own_sites = preset == "fixest" or where.time is not None or where.unit is None
+    near, metric = _neighbourhood(where, distance, own_sites)
+    if preset == "fixest" and lag is not None:
+        raise GeovcovError("preset='fixest' pools the periods, so it takes no lag=.")
+    timing = Timing()
+    if preset != "fixest":
+        check_timed(where, lag, time_kernel, across_periods)
+        lag = usual.lag if lag is None and not across_periods else lag
+        timing = Timing.read(where, lag, time_kernel or usual.time_kernel, across_periods)
+    automatic = isinstance(cutoff, str) and cutoff == "auto"
+    cutoff = _fitted_range(design, where, near) if automatic else near.length("cutoff", cutoff)
+    notes = []
+    if own_sites and isinstance(near, ByCoordinates) and not automatic:
+        sites = where.positions_at(cutoff)
+        notes = ["The cutoff is so short that they were kept apart."] * (sites is not near.sites)
+        near = replace(near, sites=sites)
+
+    pairs = Pairs(near, kernel, timing)
+    pair_kernel, factor = pairs.kernel_at(cutoff), 1.0
+    if small_sample:
+        whole = [timing.panel.unit_of_row] if timing.panel and timing.endless else []
+        uncounted = 0.0 if preset else paired_levels(design, pair_kernel, whole)
+        factor = design.nobs / (design.residual_df + uncounted)
+    meat, share = pairs.meat(design.scores, cutoff)
+    vcov = factor * meat
+    by_period = timing.periods is not None and not timing.across
+    if share == 0 and not automatic:
+        warn(
+            f"No two sites are within {near.written(cutoff)}{' in the same period' * by_period}, "
+            "so no correlation between sites is allowed for."
+        )
+
+    parts = [f"{kernel} kernel", near.written(cutoff) + " (fitted range)" * automatic, metric]
+    parts += [timing.rule, "n/(n−K)" if small_sample else "no small-sample factor"]
+    details = {"cutoff": cutoff, "kernel": kernel, "distance": metric, "panel_rule": timing.rule}
+    details |= {"lag": timing.lag.length} if timing.lag else {}
+    details |= {"factor": factor, "share_of_pairs": share}
+    if by_period:
+        details["across_periods_ratio"] = report_neglected_pairs(design, pairs, cutoff, meat)
+    return assemble(
+        design,
+        vcov,
+        student(design, np.inf if preset == "acreg" else design.residual_df),
+        form=Sandwich(pair_kernel, factor, repair),
+        label=f"Conley ({', '.join(parts)})",
+        details=details,
+        diagnostics=CutoffPlot(pairs, design.scores * np.sqrt(factor)),
+        notes=notes,
+    )
+
+
+def _neighbourhood(
+    where: Where, distance: Any, own_sites: bool
+) -> tuple[ByCoordinates | ByMatrix, str]:
+    if not isinstance(distance, str):
+        return read_distance_matrix(distance, where), "own distances"
+    sites = where.positions if own_sites else where.sites
+    if not sites.spherical and distance != "spherical":
+        raise GeovcovError("The distances of fixest and acreg need lat= and lon=, not coords=.")
+    name = _DISTANCE_NAMES[distance] if sites.spherical else "planar"
+    return ByCoordinates(sites, distance), name
+
+
+def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) -> float:
+    from geovcov.estimators.matern import METHOD as DIRECT
+
+    if isinstance(near, ByMatrix):
+        raise GeovcovError("cutoff='auto' needs coordinates. With distance=, give a number.")
+    place = (
+        where
+        if where.unit is not None and where.time is not None
+        else replace(where, unit=None, time=None)
+    )
+    place.sites.require(DIRECT.fewest_sites, "cutoff='auto'")
+    place = with_panel(design, place)[0]
+    reach = DIRECT.estimate(design, place, DIRECT.complete({})).details["effective_range"]
+    # Without spatial structure the range is zero, and each site pairs with itself alone.
+    return max(float(near.sites.arc(reach)), 1e-9)
+
+
+def _round_cutoffs(where: Where) -> list[dict[str, Any]]:
+    """Three, the longest of which takes in about a tenth of all pairs; with time, by both rules."""
+    sites = where.positions
+    sites.require(2, "A study")
+    sample = sites.points[coarse_to_fine(sites.points)[-1_500:]]
+    step = sites.arc(np.quantile(pdist(sample), 0.1)) / 3
+    rounds = _ROUND * 10 ** np.floor(np.log10(step))
+    step = rounds[np.abs(np.log(rounds / step)).argmin()]
+    rows = [{"cutoff": float(f"{step * times:.6g}"), "kernel": "bartlett"} for times in (1, 2, 3)]
+    return rows + [row | {"across_periods": True} for row in rows if where.time is not None]
+
+
+_AUTOMATIC = When("with cutoff='auto'", lambda o: o["cutoff"] == "auto")
+_BY_COORDINATES = When(
+    "unless distance= is a matrix", lambda o: isinstance(o["distance"], str | None)
+)
+
+
+def _pooled(where: Where, options: Mapping[str, Any]) -> Pooling | None:
+    """fixest knows no units, so only its place pairs a unit with itself."""
+    pooled = options["preset"] == "fixest" and _BY_COORDINATES.holds(options)
+    return Pooling(where.positions.of_row, "site") if pooled else None
+
+
+METHOD = Method(
+    name="conley",
+    estimator=conley,
+    summary="Sums the products of scores within a cutoff distance",
+    source="Conley, GMM Estimation with Cross Sectional Dependence",
+    options=[
+        Option(
+            "cutoff",
+            "length",
+            "Pairs further apart do not count. 'auto' takes the range that the default method fits",
+            required=True,
+            choices=["auto"],
+        ),
+        Option(
+            "kernel", "choice", "The weights within the cutoff: uniform by default", choices=KERNELS
+        ),
+        Option(
+            "lag",
+            "duration",
+            "How far apart in time a unit pairs with itself, such as 2 or 8 weeks: at any lag by "
+            "default",
+            choices=[math.inf],
+            within=(0, math.inf),
+            unit="in the unit of time=",
+        ),
+        Option(
+            "time_kernel",
+            "choice",
+            "The weights up to that lag: Bartlett's by default",
+            choices=KERNELS,
+            acts=When(
+                "with a finite lag=",
+                lambda o: o["lag"] not in (None, 0, math.inf) and o["preset"] != "fixest",
+            ),
+        ),
+        Option(
+            "across_periods",
+            "flag",
+            "Pair neighbours in different periods too, by the product of the two kernels",
+            False,
+            acts=When(
+                "with time=, and without preset='fixest'",
+                lambda o: o["time"] is not None and o["preset"] != "fixest",
+            ),
+        ),
+        Option("distance", "matrix", "The great circle by default, or your own", choices=METRICS),
+        Option(
+            "small_sample",
+            "flag",
+            "Multiply by n/(n−K), as by default, but not in acreg or conleyreg",
+        ),
+        REPAIR,
+        Option("preset", "choice", "That program's conventions", choices=tuple(_PRESETS)),
+    ],
+    needs={"residualize": _AUTOMATIC, "sites": _BY_COORDINATES},
+    can={"panels": True},
+    pools=_pooled,
+    quadratic=When("unless cutoff='auto'", lambda o: o["cutoff"] != "auto"),
+    exceptions=f"{COUNTED_LEVELS} {REPAIRED_TERMS}",
+    remedy="Try kernel='bartlett' or a shorter cutoff.",
+    compare=_round_cutoffs,
+    fallback=DEFAULT,
+    rank=10,
+)

@@ -1,0 +1,114 @@
+"""A HAC estimator whose kernel is the Matérn correlation fitted to the residuals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, assemble, sandwich, student
+from geovcov.core.method import DEFAULT, Method
+from geovcov.core.option import REPAIR, Option, When
+from geovcov.core.pair_kernel import PairKernel, Sandwich
+from geovcov.data.locations import Where
+from geovcov.estimators.matern_hac.kernel import Kernel, period_correlations
+from geovcov.estimators.shared.by_period import fit_by_period
+from geovcov.estimators.shared.exceptions import REPAIRED_TERMS
+from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
+from geovcov.estimators.shared.matern_options import (
+    APPROX,
+    AUTOCORRELATION,
+    RANGE,
+    SMOOTHNESS,
+    STRUCTURE,
+    read_fixed_parameters,
+)
+from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
+from geovcov.estimators.shared.short_panels import warn_if_short
+from geovcov.gaussian_process.layout import Layout
+from geovcov.utils.threads import single_blas
+
+
+def matern_hac(
+    design: Design,
+    where: Where,
+    *,
+    meat: str,
+    smoothness: float,
+    range: float | str | None,
+    structure: float | None,
+    autocorrelation: float | None,
+    approx: str,
+    repair: bool,
+) -> Inference:
+    """V = Σ C_ij m_ij A_i A_j', for the fitted C; m_ij is (e_i² + e_j²)/2 or e_i e_j.
+
+    In a panel C is a product, whose factor in time is the residuals' correlation between periods.
+    """
+    layout = Layout(where.sites, where.panel, approx=approx)
+    check_sites_vary(design, layout, "matern_hac")
+    fixed = {"range": range, "structure": structure, "autocorrelation": autocorrelation}
+    request = read_fixed_parameters(layout, smoothness=smoothness, **fixed)
+    loglik = np.nan
+    with single_blas(layout.exact * len(layout.sites)):
+        if layout.panel is None:
+            warn_if_shrunk(design, "matern_hac", "matern")
+            fitted = fit_rows(design, layout, request, reml=False)
+            covariance, loglik = fitted.covariance, fitted.loglik
+        else:
+            warn_if_short(design, layout.panel, "matern_hac", "up to 16%")
+            covariance = fit_by_period(design.residuals, layout, request, np.mean)
+        details, diagnostics = diagnose_fit(design, where, covariance, design.residuals)
+    p = covariance.parameters
+    in_time = p.across_time(layout.lags)
+    if layout.panel is not None and autocorrelation is None:
+        in_time = period_correlations(design.residuals, layout.panel, in_time)
+    kernel = Kernel(layout, p, in_time)
+    details |= {"loglik": loglik, "meat": meat, "approx": "exact" if layout.exact else "vecchia"}
+    parts = [f"range {layout.sites.written(p.range)}", f"structure {p.structure:.2f}"]
+    if layout.panel is not None:
+        own = "own correlation between periods"
+        details["time_factor"] = own if autocorrelation is None else f"AR(1) {autocorrelation:.2f}"
+        parts.append(details["time_factor"])
+    parts += [meat] + ["Vecchia approximation"] * (not layout.exact)
+    normal, label = student(design, np.inf), f"Matérn-kernel HAC ({', '.join(parts)})"
+    described: dict[str, Any] = {"label": label, "details": details, "diagnostics": diagnostics}
+    if meat == "products":
+        return sandwich(design, Sandwich(kernel.on_pairs(), repair=repair), normal, **described)
+    half = (design.scores * design.residuals[:, None]).T @ kernel.times(design.influence)
+    # Squares do not cancel, so only their noise is to be checked, and HC1's is the same.
+    like_hc1 = Sandwich(PairKernel(np.arange(design.nobs)), design.small_sample_factor, repair)
+    return assemble(design, (half + half.T) / 2, normal, form=like_hc1, **described)
+
+
+METHOD = Method(
+    name="matern_hac",
+    estimator=matern_hac,
+    summary="A HAC whose kernel is the correlation fitted to the residuals",
+    source="Kelly, Understanding Persistence",
+    options=[
+        Option(
+            "meat",
+            "choice",
+            "Squared residuals, as in the paper's tables, or products, as in its formula",
+            "squares",
+            choices=("squares", "products"),
+        ),
+        *(SMOOTHNESS, RANGE, STRUCTURE),
+        replace(
+            AUTOCORRELATION, help="An AR(1) in place of a panel's own correlation between periods"
+        ),
+        *(APPROX, REPAIR),
+    ],
+    needs={"residualize": True, "sites": True},
+    fewest_sites=5,
+    reads_panel=True,
+    can={
+        "panels": True,
+        "indices": When("with meat='products'", lambda o: o["meat"] == "products"),
+    },
+    exceptions=REPAIRED_TERMS,
+    compare=[{}],
+    fallback=DEFAULT,
+    rank=70,
+)

@@ -1,0 +1,84 @@
+"""Spatial correlation principal components."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, sandwich
+from geovcov.core.method import DEFAULT, Method, Pooling
+from geovcov.core.option import Option, When
+from geovcov.core.pair_kernel import PairKernel, Sandwich
+from geovcov.data.locations import Where
+from geovcov.estimators.shared.principal_components import (
+    AUTO_EXACT_SITES,
+    AVC,
+    principal_components,
+)
+from geovcov.regression.fixed_effects import dummies
+from geovcov.utils.arrays import Array
+
+
+def scpc(
+    design: Design, where: Where, *, avc: float, conditional: bool, cluster: Any, approx: str
+) -> Inference:
+    """V = (n/q) Σ_j (r_j'ψ)(r_j'ψ)', for the scores ψ of n sites and q eigenvectors r_j.
+
+    The critical value is the largest over exponential correlations whose average is at most `avc`.
+    """
+    found = principal_components(design, where, avc, conditional, cluster, approx)
+    n, q = found.vectors.shape
+
+    def meat(scores: Array) -> Array:
+        projections = found.vectors.T @ (dummies(found.of_row).T @ scores)
+        return n / q * projections.T @ projections
+
+    form = Sandwich(PairKernel(found.of_row, found.between, meat), exact_test=conditional)
+    parts = [f"average correlation {avc:g}", f"q = {q}"]
+    parts.append("conditional" if conditional else "unconditional")
+    parts += ["tree approximation"] * (found.details["approx"] == "tree")
+    label = f"SCPC ({', '.join(parts)})"
+    return sandwich(design, form, found.reference, label=label, details=found.details)
+
+
+def _pooled(where: Where, options: Mapping[str, Any]) -> Pooling:
+    if options["cluster"] is None:
+        return Pooling(where.sites.of_row, "site")
+    return Pooling(where.rows.groups(options["cluster"], "cluster")[0], "cluster")
+
+
+METHOD = Method(
+    name="scpc",
+    estimator=scpc,
+    summary="Principal components of the scores, with worst-case critical values",
+    source="Müller and Watson, Spatial Correlation Robust Inference, and Spatial Correlation "
+    "Robust Inference in Linear Regression and Panel Models",
+    options=[
+        AVC,
+        Option("conditional", "flag", "Also hold the size given each regressor", True),
+        Option(
+            "cluster",
+            "column",
+            "Sum within these clusters, each at one location. Needed only if several share a site",
+        ),
+        Option(
+            "approx",
+            "choice",
+            f"Automatically exact up to {AUTO_EXACT_SITES:,} sites, and by a tree above",
+            "auto",
+            choices=("auto", "exact", "tree"),
+        ),
+    ],
+    needs={
+        "residualize": When("unless conditional=False", lambda o: o["conditional"]),
+        "sites": True,
+    },
+    fewest_sites=5,
+    # V has rank q at most, and the critical values hold for one coefficient at a time.
+    can={"panels": True, "joint_tests": False},
+    pools=_pooled,
+    quadratic=True,
+    compare=[{"avc": avc} for avc in (0.01, 0.05, 0.1)],
+    calibrate=[{}],
+    fallback=DEFAULT,
+    rank=50,
+)

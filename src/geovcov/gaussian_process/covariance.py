@@ -1,0 +1,118 @@
+"""Σ as an operator: products with it, and draws from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.gaussian_process.solvers.dense import DenseField
+from geovcov.regression.fixed_effects import dummies
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    layout: Layout
+    parameters: Parameters
+    nugget: float
+
+    @classmethod
+    def with_variance(cls, layout: Layout, p: Parameters, variance: float = 1.0) -> Covariance:
+        return cls(layout, p, variance / p.total)
+
+    @property
+    def variance(self) -> float:
+        return self.nugget * self.parameters.total
+
+    def times(self, columns: Array) -> Array:
+        """Σ times the columns."""
+        width = max(CHUNK_SIZE // (len(self.layout.members.of_row) * len(self._time)), 1)
+        starts = range(0, columns.shape[1], width)
+        return np.hstack([self._times(columns[:, start : start + width]) for start in starts])
+
+    def form(self, fields: Array) -> Array:
+        """Σ_f C_f'ΣC_f, for rows × fields × columns, in half the time that products take."""
+        layout, p, flat = self.layout, self.parameters, fields.reshape(len(fields), -1)
+
+        def gram(left: Array, right: Array | None = None) -> Array:
+            left = left.reshape(-1, fields.shape[2])
+            return left.T @ (left if right is None else right.reshape(left.shape))
+
+        if layout.panel is not None:
+            return gram(flat, self.times(flat))
+        found, totals = gram(flat), layout.sites.total(flat)
+        if p.site:
+            found += p.site * gram(totals)
+        if p.spatial:
+            found += p.spatial * self._field.form(totals.reshape(len(totals), *fields.shape[1:]))
+        for number, codes in layout.row_groups.items():
+            found += p.groups[number] * gram(dummies(codes).T @ flat)
+        return self.nugget * found
+
+    def draw(self, rng: np.random.Generator, count: int, ranks: Codes, own: Any = 1.0) -> Array:
+        """Rows × draws. `ranks` from `Layout.ranks` make them independent of the rows' order.
+
+        `own` is the share of the nugget that is drawn: one number, or one for each draw.
+        """
+        layout, p, members = self.layout, self.parameters, self.layout.members
+        width = len(self._time) * count
+        values = rng.standard_normal((len(ranks), width)).take(ranks, axis=0)
+        if np.any(own != 1):
+            values *= np.resize(np.sqrt(own), width)
+        if p.spatial:
+            field = self._field.colour(rng.standard_normal((len(members), width)))
+            field *= np.sqrt(p.spatial)
+            values += field.take(members.of_row, axis=0)
+        if p.site:
+            values += np.sqrt(p.site) * rng.standard_normal((len(members), width))[members.of_row]
+        for number, codes in layout.unit_groups.items():
+            shocks = rng.standard_normal((codes.max() + 1, width))
+            values += np.sqrt(p.groups[number]) * shocks[codes]
+        if layout.panel is not None:
+            mixed = np.linalg.cholesky(self._time) @ values.reshape(len(ranks), -1, count)
+            cells = layout.panel.unit_of_row * len(self._time) + layout.panel.periods.of_row
+            values = mixed.reshape(-1, count).take(cells, axis=0)
+        for number, codes in layout.row_groups.items():
+            shocks = rng.standard_normal((codes.max() + 1, count))
+            values += np.sqrt(p.groups[number]) * shocks[codes]
+        values *= np.sqrt(self.nugget)
+        return values
+
+    def _times(self, columns: Array) -> Array:
+        panel = self.layout.panel
+        if panel is None:
+            product = self._across_space(columns)
+        else:
+            grid = np.zeros((len(panel.unit_labels), len(self._time), columns.shape[1]))
+            grid[panel.unit_of_row, panel.periods.of_row] = columns
+            mixed = self._across_space((self._time @ grid).reshape(len(grid), -1))
+            product = mixed.reshape(grid.shape)[panel.unit_of_row, panel.periods.of_row]
+        return self.nugget * self._add_groups(product, columns, self.layout.row_groups)
+
+    def _add_groups(self, product: Array, columns: Array, groups: dict[int, Codes]) -> Array:
+        for number, codes in groups.items():
+            product += self.parameters.groups[number] * (dummies(codes).T @ columns)[codes]
+        return product
+
+    def _across_space(self, columns: Array) -> Array:
+        p, members = self.parameters, self.layout.members
+        totals = members.total(columns)
+        shared = p.site * totals + (p.spatial * self._field.times(totals) if p.spatial else 0.0)
+        return self._add_groups(columns + shared[members.of_row], columns, self.layout.unit_groups)
+
+    @cached_property
+    def _time(self) -> Array:
+        return self.parameters.across_time(self.layout.lags)
+
+    @cached_property
+    def _field(self) -> Any:
+        if self.layout.exact:
+            return DenseField(self.layout, self.parameters)
+        from geovcov.gaussian_process.solvers.vecchia import VecchiaField
+
+        return VecchiaField(self.layout, self.parameters)

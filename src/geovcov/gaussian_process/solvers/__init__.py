@@ -1,0 +1,1 @@
+"""Exact and approximate ways to solve with Σ."""

@@ -1,0 +1,148 @@
+"""Vecchia's approximation: each site is conditioned on its nearest earlier sites alone."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geovcov.gaussian_process import kernel
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.gaussian_process.solvers import vecchia_loops
+from geovcov.gaussian_process.solvers.columns import Columns
+from geovcov.gaussian_process.solvers.dense import JITTER, sparse_factor
+from geovcov.spatial.ordering import coarse_to_fine, earlier_neighbours
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.cache import geometry
+from geovcov.utils.threads import in_threads
+
+_LATENT_NEIGHBOURS, _LATENT_JITTER = 10, 1e-4
+
+
+def neighbour_count(sites: Sites) -> int:
+    return 30 if len(sites) <= 200_000 else 15
+
+
+def _conditioning(sites: Sites) -> tuple[Codes, Codes]:
+    """The order of the sites, and for each its neighbours followed by itself."""
+    order = coarse_to_fine(sites.points)
+    near = earlier_neighbours(sites.points, order, neighbour_count(sites))
+    own = np.arange(len(sites), dtype=np.int32)[:, None]
+    return order, np.hstack([np.where(near < 0, own, near), own])
+
+
+def _piece(sites: int) -> int:
+    """An even number of equal pieces, which two cores share evenly."""
+    return -(-sites // int(np.clip(2 * (sites // 1_024), 1, 32)))
+
+
+class _Whitener:
+    """A sparse W with W'W close to the inverse of spatial·M + diag(noise)."""
+
+    def __init__(
+        self, layout: Layout, p: Parameters, spatial: float, noise: Array, most: int | None = None
+    ) -> None:
+        """`most` limits the number of neighbours, of which the nearest come first."""
+        sites = layout.sites
+        self.order, self.pattern = geometry.get(
+            ("vecchia", sites.key), lambda: _conditioning(sites)
+        )
+        if most is not None:
+            full, key = self.pattern, ("vecchia", sites.key, most)
+            self.pattern = geometry.get(key, lambda: np.hstack([full[:, :most], full[:, -1:]]))
+        self.weights = np.empty(self.pattern.shape)
+        points = np.ascontiguousarray(p.stretched(sites.points, layout.plane))
+        scale = kernel.CELLS_PER_ROOT / np.sqrt(kernel.decay_length(p.range, p.smoothness))
+        given = (self.weights, self.pattern, points, noise, float(spatial), scale)
+        table = kernel.table(p.smoothness)
+        in_threads(
+            lambda start, stop: vecchia_loops.fill_whitener(*given, table, start, stop),
+            len(sites),
+            _piece(len(sites)),
+        )
+        if not np.isfinite(self.weights[:, -1]).all():
+            raise np.linalg.LinAlgError("A neighbourhood's covariance is singular.")
+
+    @property
+    def logdet(self) -> float:
+        return -2 * float(np.log(self.weights[:, -1]).sum())
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        count, width = self.pattern.shape
+        starts = np.arange(0, count * width + 1, width, dtype=np.int32)
+        return sparse.csr_array(
+            (self.weights.ravel(), self.pattern.ravel(), starts), (count, count)
+        )
+
+
+class VecchiaFactor(_Whitener):
+    """The inverse of spatial·M + diag(noise)."""
+
+    def __init__(
+        self, layout: Layout, p: Parameters, noise: Array, most: int | None = None
+    ) -> None:
+        super().__init__(layout, p, p.spatial, noise, most)
+
+    def gram(self, columns: Columns) -> Any:
+        if columns.dummies.shape[1]:
+            return columns.mapped(self._matrix).gram()
+        values = np.ascontiguousarray(columns.dense)
+
+        def part(start: int, stop: int) -> Array:
+            white = vecchia_loops.whitened(
+                self.weights[start:stop], self.pattern[start:stop], values
+            )
+            return white.T @ white
+
+        return sum(in_threads(part, len(values), _piece(len(values))))
+
+    def solve(self, values: Array) -> Array:
+        return self._matrix.T @ (self._matrix @ values)
+
+    def diagonal(self) -> Array:
+        return np.bincount(self.pattern.ravel(), self.weights.ravel() ** 2)
+
+
+class LatentFactor:
+    """The same inverse, with only M approximated. It is slower, but no noise blurs it."""
+
+    def __init__(self, layout: Layout, p: Parameters, noise: Array) -> None:
+        jitter = np.minimum(_LATENT_JITTER * p.spatial, noise / 2)
+        field = _Whitener(layout, p, p.spatial, jitter, _LATENT_NEIGHBOURS)
+        self._noise = noise - jitter
+        precision = field._matrix.T @ field._matrix + sparse.diags_array(1 / self._noise)
+        self._factor, logdet = sparse_factor(precision)
+        self.logdet = logdet + field.logdet + float(np.log(self._noise).sum())
+
+    def gram(self, columns: Columns) -> Array:
+        scaled = columns.array / self._noise[:, None]
+        return scaled.T @ (columns.array - self._factor.solve(scaled))
+
+
+class VecchiaField(_Whitener):
+    """Products with M, and draws from it. Without a nugget the approximation is at its best."""
+
+    def __init__(self, layout: Layout, p: Parameters) -> None:
+        super().__init__(layout, p, 1.0, np.full(len(layout.sites), JITTER))
+
+    def times(self, values: Array) -> Array:
+        return self.colour(self._halfway(values))
+
+    def form(self, fields: Array) -> Array:
+        """Σ_f C_f'MC_f, for sites × fields × columns."""
+        half = self._halfway(fields.reshape(len(fields), -1)).reshape(-1, fields.shape[2])
+        return half.T @ half
+
+    def _halfway(self, values: Array) -> Array:
+        values = np.array(values, order="C")
+        vecchia_loops.solve_backwards(self.weights, self.pattern, self.order, values)
+        return values
+
+    def colour(self, normals: Array) -> Array:
+        """It overwrites the normals."""
+        values = np.ascontiguousarray(normals)
+        vecchia_loops.solve_forwards(self.weights, self.pattern, self.order, values)
+        return values

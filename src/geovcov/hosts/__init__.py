@@ -1,0 +1,1 @@
+"""What joins geovcov to the libraries that fit models."""

@@ -1,0 +1,17 @@
+"""All that a plugin may use of the arithmetic, the data handling and the pipeline."""
+
+from geovcov.data.labels import UNLABELLED, counts_rows
+from geovcov.data.matching import differing, match_labelled, match_rows, match_terms
+from geovcov.data.rows import Rows
+from geovcov.data.weights import weighted_rows, zeros_as_missing
+from geovcov.models.adoption import declared_panel, implied_panel
+from geovcov.models.did2s import with_first_stage
+from geovcov.models.lpdid import Horizon, joined
+from geovcov.models.term_names import dummied, keys_of
+from geovcov.models.verification import require_estimates, require_free, require_optimum
+from geovcov.pipeline import registry
+from geovcov.pipeline.aggregation import aggregated
+from geovcov.pipeline.run import stage_inference
+from geovcov.regression.collinear import Independent
+from geovcov.regression.fitting import estimate, pseudo_inverse
+from geovcov.regression.fixed_effects import Absorber, dummies

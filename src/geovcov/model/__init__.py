@@ -1,1 +1,0 @@
-"""The regression arithmetic behind a Design: absorbing, refitting and matching rows."""

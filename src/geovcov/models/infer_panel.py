@@ -1,0 +1,98 @@
+"""Reading a panel from the fixed effects, where a method could not otherwise run."""
+
+from dataclasses import replace
+
+from geovcov.core.design import Design
+from geovcov.data.groupings import column_groupings, parts_of
+from geovcov.data.locations import Where
+from geovcov.data.panel import find_periods
+from geovcov.errors import GeovcovError, WarningLog, warn
+from geovcov.regression.fixed_effects import crossed, nested, same_partition
+from geovcov.utils.arrays import Codes
+
+
+def hides_space(design: Design, where: Where) -> bool:
+    """Whether the effects absorb the sites, while nothing says what else tells rows apart."""
+    sites = where.sites
+    undeclared = where.time is None and len(sites) < design.nobs
+    return undeclared and design.residual_maker.absorbs(sites.of_row)
+
+
+def with_panel(design: Design, where: Where) -> tuple[Where, tuple[str, ...]]:
+    """The locations with the one panel that the effects allow, and a note that says so."""
+    if not hides_space(design, where):
+        return where, ()
+    columns, effects = dict(column_groupings(design.data, design.nobs)), design.groupings
+    named = _columns_of(effects, columns)
+    if where.unit is None:
+        units = {k: v for k, v in effects.items() if nested(v, where.sites.of_row)}
+    else:
+        units = {"": where.rows.groups(where.unit, "unit")[0]}
+    periods = {k: v for k, v in named.items() if _are_times(where, k)}
+    readings = [(u, t) for u in units for t in periods if _identify(units[u], periods[t])]
+    if len(readings) != 1:
+        advice = _advice(where, units, periods, columns)
+        return _kept_apart(design, where, advice), ()
+    ((unit, time),) = readings
+    spec = unit if unit in columns else units[unit]
+    read = replace(where, unit=spec if where.unit is None else where.unit, time=time)
+    said = f"units are {unit} and " * bool(unit)
+    return read, (f"Panel, read from the fixed effects: {said}periods are {time}.",)
+
+
+def _kept_apart(design: Design, where: Where, advice: str) -> Where:
+    """Rows that are metres apart may be true neighbours, such as matched pairs of houses."""
+    apart = replace(where, merges_noise=False)
+    if where.unit is not None or hides_space(design, apart):
+        raise GeovcovError(
+            "The fixed effects absorb the sites themselves, which leaves no spatial structure to "
+            f"see unless the periods are known. {advice}. Or use conley or scpc."
+        )
+    warn(
+        "The rows that share a fixed effect are only metres apart, and were taken as different "
+        "places at one time. If they are one place in several periods, the standard errors may "
+        f"be far too small. {advice}."
+    )
+    return apart
+
+
+def _columns_of(effects: dict[str, Codes], columns: dict[str, Codes]) -> dict[str, Codes]:
+    """The data's columns that are effects or parts of effects, each grouping once."""
+    found: dict[str, Codes] = {}
+    for effect, codes in effects.items():
+        own = [
+            part for part in parts_of(effect) if part in columns and nested(codes, columns[part])
+        ]
+        for name in own or [k for k, v in columns.items() if same_partition(v, codes)]:
+            if not any(same_partition(other, columns[name]) for other in found.values()):
+                found[name] = columns[name]
+    return found
+
+
+def _are_times(where: Where, name: str) -> bool:
+    try:
+        with WarningLog():  # it is not yet known to be time
+            find_periods(where.rows, name)
+    except GeovcovError:
+        return False
+    return True
+
+
+def _identify(units: Codes, periods: Codes) -> bool:
+    return bool(crossed(units, periods).max() + 1 == len(units))
+
+
+def _advice(
+    where: Where, units: dict[str, Codes], periods: dict[str, Codes], columns: dict[str, Codes]
+) -> str:
+    unit, of_row = next(iter(units.items()), ("", where.sites.of_row))
+    few = (k for k, v in columns.items() if v.max() < len(of_row) / 4 and _identify(of_row, v))
+    times = [name for name in few if _are_times(where, name)]
+    waves = [name for name, codes in periods.items() if not nested(of_row, codes)]
+    advice = "Give unit= and time="
+    if times:
+        advice += f", probably {f'unit={unit!r} and ' * bool(unit)}time="
+        advice += " or ".join(map(repr, times[:3]))
+    elif waves:
+        advice += f"; or, with several rows for each site and period, just time={waves[0]!r}"
+    return advice

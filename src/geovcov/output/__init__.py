@@ -1,0 +1,1 @@
+"""Tables, the report and help on the methods."""

@@ -1,0 +1,64 @@
+"""Help on the methods, written from their declarations."""
+
+import textwrap
+from collections.abc import Mapping
+
+from geovcov.core.inference import Text
+from geovcov.core.method import ABILITIES, NEEDS, Method
+from geovcov.core.option import Option, When
+from geovcov.pipeline import registry
+
+
+def methods(name: str | None = None) -> str:
+    """Every method in a line or, given a name, that method's options, needs and source.
+
+    Examples
+    --------
+    >>> print(methods("im").splitlines()[0])
+    im: A t test on the estimates from a few large clusters
+    """
+    if name is not None:
+        return Text(_page(registry.find(name)))
+    width = max(map(len, registry.names()))
+    return Text("\n".join(f"{m.name:<{width}}  {m.summary}" for m in registry.default_first()))
+
+
+def option_cells(option: Option) -> tuple[str, str, str]:
+    """Its values, its default and its meaning."""
+    default = "" if option.default is None else repr(option.default)
+    meaning = option.help + (f". Only {option.acts.words}" if option.acts else "")
+    return option.allowed, "required" if option.required else default, meaning
+
+
+def _page(method: Method) -> str:
+    abilities = {words: method.can.get(name, usual) for name, (words, usual) in ABILITIES.items()}
+    del abilities[ABILITIES["maps"][0]]
+    facts = {
+        "Source": method.source,
+        "Needs": _listed({NEEDS[name]: fact for name, fact in method.needs.items()}) or "nothing",
+        "Serves": _listed(abilities),
+        "Does not serve": _listed({words: not fact for words, fact in abilities.items()}),
+        "Variance": _listed({"a quadratic form in the residuals": method.quadratic}),
+        "Depends on how the model is written": method.exceptions,
+    }
+    lines = [f"{method.name}: {method.summary}", ""]
+    lines += [_wrapped(f"{title}: {text}", "") for title, text in facts.items() if text]
+    lines += ["", "Options"] * bool(method.accepted)
+    for option in method.accepted.values():
+        allowed, default, meaning = option_cells(option)
+        default = default and ("; required" if option.required else f"; {default} by default")
+        lines.append(_wrapped(f"{option.name}: {allowed}{default}", "  "))
+        lines += [_wrapped(meaning, "      ")] * bool(meaning)
+    return "\n".join(lines)
+
+
+def _listed(facts: Mapping[str, bool | When]) -> str:
+    return ", ".join(
+        f"{words} ({fact.words})" if isinstance(fact, When) else words
+        for words, fact in facts.items()
+        if fact
+    )
+
+
+def _wrapped(text: str, indent: str) -> str:
+    return textwrap.fill(text, 79, initial_indent=indent, subsequent_indent=" " * 6)

@@ -1,0 +1,1 @@
+"""Regression tables in the layout of Stata's esttab."""

@@ -1,0 +1,1 @@
+"""The one path to an estimator and back: validate, estimate, check."""

@@ -1,0 +1,1 @@
+"""How much of the true variance an estimator recovers on a given design."""

@@ -1,0 +1,1 @@
+"""Whatever refits a model, redraws its data or runs many methods."""

@@ -1,0 +1,167 @@
+"""Many methods on one coefficient, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from scipy import special
+
+from geovcov.core.design import Design
+from geovcov.core.distributions import pseudo_t
+from geovcov.data.locations import Where
+from geovcov.errors import GeovcovError, WarningLog
+from geovcov.hosts.discovery import design_of, inference_in, summary_of
+from geovcov.pipeline.settings import Setting, read_settings, usual_settings
+from geovcov.pipeline.validate import locations_for
+from geovcov.procedures.notes import relevant
+from geovcov.procedures.randomization.randomize import randomize
+from geovcov.procedures.study import Study, row_names
+from geovcov.procedures.verdict.rule import Answer, first_choice
+from geovcov.procedures.verdict.verdict import Case, Pending
+from geovcov.utils.options import count, names, random_seed
+from geovcov.utils.progress import clocked
+from geovcov.utils.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = ["method", "setting", "estimate", "se", "p", "lower", "upper", "pseudo_t", "note"]
+_ROUNDED_P = 1e-10
+"""Hosts take p from one minus a probability, which has no digits left down here."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
+    """`table` has ``method``, ``setting``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``,
+    ``pseudo_t`` and ``note``, after ``model`` if there are several fits."""
+
+    _verdicts: Mapping[str, Pending] = field(default_factory=dict)
+    _concludes: bool = False
+    """A summary of the user's own list of methods runs no others."""
+
+    @property
+    def verdict(self) -> Any:
+        """The `Verdict`: which result to report. For several fits, a dict by model."""
+        found = {model: pending.verdict for model, pending in self._verdicts.items()}
+        return found if "model" in self._table else next(iter(found.values()))
+
+    @property
+    def _conclusions(self) -> list[str]:
+        several = "model" in self._table
+        return [
+            f"{model}: " * several + pending.verdict.summary()
+            for model, pending in self._verdicts.items()
+            if self._concludes
+        ]
+
+    def plot(self) -> Figure:
+        """The intervals or, for several fits, a heat map of the pseudo-t."""
+        from geovcov.plotting.figures import heat_map, interval_figure
+
+        table = self._table
+        if "model" not in table:
+            return interval_figure(table.set_axis(row_names(table)).dropna(subset="se"), self.title)
+        # Cutoffs and the fits' own vcov differ between fits, so those rows match by position.
+        place = table.groupby(["model", "method"]).cumcount()
+        alike = table.groupby(["method", place])["setting"].transform("nunique") == 1
+        others = (table["method"] + " " + (place + 1).astype(str)).replace("own 1", "own vcov")
+        named = table.assign(name=row_names(table).where(alike, others))
+        grid = named.pivot_table("pseudo_t", "name", "model", sort=False, dropna=False)
+        return heat_map(grid, "Pseudo-t: above 1.96 is significant at 5%")
+
+
+@clocked("Comparing")
+def compare(
+    fit: Any,
+    term: Any,
+    data: Any = None,
+    *,
+    methods: Any = None,
+    outcomes: Any = None,
+    draws: int = 10_000,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    **location: Any,
+) -> Comparison:
+    """Run many methods on one term. One that cannot run keeps its row, with the reason.
+
+    The result's `verdict` says which to report.
+
+    Parameters
+    ----------
+    fit, term
+        A fit and its term; or a list or dict of fits, with one term for all or one for each.
+    methods
+        Names, or (name, options) pairs, in place of the usual grid. Besides geovcov's methods
+        there are ``"hc1"``, ``"cluster"`` and ``"randomize"``.
+    outcomes
+        Auxiliary outcomes, which add TMO to the grid.
+    draws, seed
+        For the randomizations.
+    """
+    several = isinstance(fit, list | tuple | Mapping)
+    fits = dict(fit) if isinstance(fit, Mapping) else dict(enumerate(fit if several else [fit], 1))
+    terms = names("term", term)
+    if not fits or len(terms) not in (1, len(fits)):
+        raise GeovcovError("compare takes one term for all the fits, or one for each.")
+    chosen = None if methods is None else read_settings(methods, ("randomize",))
+    drawing = {"draws": count("draws", draws, 19), "seed": random_seed(seed)}
+    rows, tasks, cases = [], [], {}
+    for (key, one), name in zip(fits.items(), terms * len(fits), strict=False):
+        design = design_of(one, data)
+        design.index_of(name)
+        where = locations_for(design, location, one, "compare")
+        model = str(key) if isinstance(fit, Mapping) else f"({key}) {design.outcome_name}"
+        cases[model] = design, where, name, first_choice(one)
+        if not isinstance(one, Design) and chosen is None:
+            rows.append({"model": model, **_own_row(one, name)})
+        for method in chosen or _grid(where, outcomes):
+            tasks.append((len(rows), (design, where, name, method, drawing)))
+            rows.append({"model": model, "method": method.name, "setting": method.words})
+    # Processes would cost more to start than most grids take.
+    results = run_tasks(
+        _row, [task for _, task in tasks], n_jobs, "processes", "Comparing", alone=True
+    )
+    for (place, _), result in zip(tasks, results, strict=True):
+        rows[place] |= result
+    table = pd.DataFrame(rows).reindex(columns=["model", "t", "df", "notes", *_COLUMNS])
+    table["pseudo_t"] = pseudo_t(table["p"], table["t"], table["df"])
+    table["note"] = table["notes"].map(" ".join)
+    verdicts = {}
+    for model, case in cases.items():
+        answers = [row["answer"] for row in rows if row["model"] == model and "answer" in row]
+        verdicts[model] = Pending(Case(*case, answers, table[table["model"] == model]))
+    closing = "pseudo_t is the normal statistic with the same p-value."
+    if (table["method"] == "randomize").any():
+        closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."
+    title = f"Inference on {', '.join(dict.fromkeys(terms))}"
+    return Comparison(title, table[["model"] * several + _COLUMNS], closing, verdicts, not chosen)
+
+
+def _grid(where: Where, outcomes: Any) -> list[Setting]:
+    declared = usual_settings(where, {"outcomes": outcomes}, brief=False)
+    return [*declared, *(Setting("randomize", {"side": side}) for side in "xy")]
+
+
+def _row(task: tuple[Design, Where, str, Setting, dict[str, Any]]) -> dict[str, Any]:
+    design, where, term, method, drawing = task
+    row: dict[str, Any] = {"estimate": design.estimates[design.index_of(term)]}
+    if method.method is not None:
+        answer = Answer.of(method, design, where, term)
+        return row | dict(answer.figures) | {"answer": answer, "notes": answer.notes}
+    with WarningLog(catch=True) as notes:
+        row["p"] = randomize(design, term, **(where.options | drawing | dict(method.options))).p
+    return row | {"notes": notes}
+
+
+def _own_row(fit: Any, term: str) -> dict[str, Any]:
+    facts, spatial = summary_of(fit), inference_in(fit)
+    row = {"method": "own", "setting": facts.label, **facts.table.loc[term], "df": facts.df}
+    if spatial is not None:
+        return row | {"notes": relevant(spatial.warnings, term)}
+    if row["p"] < _ROUNDED_P:
+        row["p"] = 2 * special.stdtr(facts.df, -abs(row["t"]))
+    return row | {"notes": []}

@@ -1,0 +1,1 @@
+"""Estimating a model without the trends that span the map."""

@@ -1,0 +1,205 @@
+"""Does a variable wander across the whole map?
+
+References
+----------
+Müller and Watson, *Spatial Unit Roots and Spurious Regression*.
+"""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geovcov.core.design import Design
+from geovcov.data.coordinates import rows_without_coordinates
+from geovcov.data.locations import PLACE, Where, check_location_names
+from geovcov.data.rows import Rows
+from geovcov.errors import GeovcovError, WarningLog, listing, warn
+from geovcov.hosts.discovery import design_of, is_fit
+from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.procedures.persistence.ratios import (
+    AIMED_POWER,
+    RatioTest,
+    stationarity_test,
+    unit_root_test,
+)
+from geovcov.procedures.persistence.result import Choices, UnitRoot
+from geovcov.procedures.persistence.spectrum import EXACT_SITES, Spectrum
+from geovcov.procedures.site_means import SiteControls, report_averaging, site_means
+from geovcov.spatial.ordering import coarse_to_fine
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.cache import fingerprint, geometry
+from geovcov.utils.frames import as_frame
+from geovcov.utils.options import count, number
+from geovcov.utils.progress import clocked
+from geovcov.utils.threads import single_blas
+
+MOST_SITES = 30_000
+_FREQUENCIES, _ALPHA = 15, 0.10
+
+__all__ = ["UnitRoot", "net_verdict", "unit_root"]
+
+
+@clocked("Testing for a unit root")
+def unit_root(
+    source: Any,
+    /,
+    variable: Any = None,
+    data: Any = None,
+    *,
+    q: int = _FREQUENCIES,
+    alpha: float = _ALPHA,
+    level: float = 0.95,
+    draws: int = 10_000,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    **location: Any,
+) -> UnitRoot:
+    """Test a variable, or a fit's errors, for a spatial unit root and for weak correlation.
+
+    Parameters
+    ----------
+    source, variable
+        A frame or a file, and a column. Or a fit: alone for its errors, or with a column to test
+        that on the fit's rows.
+    data
+        The frame that holds a fit's coordinates, for hosts that keep none.
+    q
+        How many of the lowest frequencies the tests use.
+    alpha
+        The size of the tests behind the verdict.
+    level, draws, seed
+        For the half-life's interval.
+    **location
+        As for any method; those of the fit's spatial vcov by default.
+    """
+    choices = Choices(
+        count("q", q, 2, 60),
+        number("alpha", alpha, 0, 1, strict=True),
+        number("level", level, 0, 1, strict=True),
+        count("draws", draws, 100, 1e7),
+        count("seed", seed, 0),
+        n_jobs,
+    )
+    notes = []
+    with WarningLog(replay=True) as doubts:
+        if is_fit(source):
+            design = design_of(source, data)
+            where = locations_for(design, location, source, "unit_root")
+            notes = ["The tests do not use the weights."] * (design.weights is not None)
+        elif data is not None:
+            raise GeovcovError("data= goes with a fit. For a variable, give the frame first.")
+        else:
+            where = _complete_rows(source, variable, location)
+        if where.periods is not None and len(where.periods) > 1:
+            raise GeovcovError(
+                f"unit_root tests one cross-section, and these rows have {len(where.periods):,} "
+                "periods. Give it the rows of one period, or the changes between two."
+            )
+        report_averaging(len(where.rows), len(where.sites), "unit_root")
+        if variable is None:
+            found = _of_errors(design, where.sites, choices)
+        else:
+            name = variable if isinstance(variable, str) else getattr(variable, "name", None)
+            name = str(name or "The variable")
+            found = _tested(name, where.rows.numbers(variable, "variable"), where.sites, choices)
+    return replace(found, warnings=tuple(doubts), _notes=(*where.notes, *found._notes, *notes))
+
+
+def net_verdict(values: Array, sites: Sites, controls: Array, effects: Iterable[Codes]) -> str:
+    """That of `unit_root`, with its defaults, on what these controls leave of the values."""
+    choices = Choices(_FREQUENCIES, _ALPHA, level=0.95, draws=0, seed=0, n_jobs=None)
+    return _tested("The variable", values, sites, choices, controls, effects).verdict
+
+
+def _complete_rows(source: Any, variable: Any, location: dict[str, Any]) -> Where:
+    from geovcov.data.files.reader import read
+
+    check_location_names(location, "unit_root")
+    rows = Rows(as_frame(read(source) if isinstance(source, str | os.PathLike) else source))
+    if variable is None:
+        raise GeovcovError("Name the variable to test, as in gv.unit_root(data, 'income').")
+    missing, cause = rows_without_coordinates(rows, **{k: location.get(k) for k in PLACE})
+    missing = missing | np.isnan(rows.numbers(variable, "variable", allow_missing=True))
+    if missing.all():
+        raise GeovcovError("No row has both the variable and coordinates. Check those columns.")
+    if missing.any():
+        warn(
+            f"{missing.sum():,} of {len(rows):,} rows lack the variable or coordinates, and were "
+            f"left out (rows {listing(rows.frame.index[missing])}).{cause}"
+        )
+        rows = Rows(rows.frame.loc[~missing], np.flatnonzero(~missing), len(rows))
+    return Where(rows, **location)
+
+
+def _of_errors(design: Design, sites: Sites, choices: Choices) -> UnitRoot:
+    require_supported(design, "unit_root")
+    if not design.is_linear or design.outcome is None or not design.is_one_regression:
+        raise GeovcovError(
+            "The errors' test is for one linear regression. Test this model's outcome instead, "
+            "by naming it as the variable."
+        )
+    if len(sites) < design.nobs and design.residual_maker.absorbs(sites.of_row):
+        raise GeovcovError(
+            "The fixed effects absorb the sites themselves, which leaves their errors no pattern "
+            "to test. Give unit_root the rows of one period, or the changes between two."
+        )
+    outcome = design.net_outcome
+    reduced = design.instruments is not None  # the test takes X to be exogenous
+    columns = design.regressors if design.instruments is None else design.instruments
+    name = f"The errors of {'the reduced form of ' * reduced}{design.outcome_name}"
+    found = _tested(name, outcome, sites, choices, columns, design.effects.values())
+    of_outcome = partial(_tested, design.outcome_name, outcome, sites, choices)
+    return replace(found, _of_outcome=of_outcome)
+
+
+def _tested(
+    name: str,
+    values: Array,
+    sites: Sites,
+    choices: Choices,
+    columns: Array | None = None,
+    effects: Iterable[Codes] = (),
+) -> UnitRoot:
+    chosen, notes = np.arange(len(sites)), list[str]()
+    if len(sites) > MOST_SITES:
+        chosen = np.sort(coarse_to_fine(sites.points)[-MOST_SITES:])
+        notes.append(f"The tests use a sample of {MOST_SITES:,} sites, fixed by their coordinates.")
+    if len(chosen) > EXACT_SITES:
+        notes.append("The frequencies are Nyström's approximation. The p-values stay exact.")
+    places = Sites(sites.coordinates[chosen], np.arange(len(chosen)), sites.spherical)
+    with single_blas(), WarningLog(replay=True) as doubts:
+        columns = np.empty((len(values), 0)) if columns is None else columns
+        controls, means = SiteControls(sites, chosen, columns, effects), site_means(sites, values)
+        if (free := len(places) - controls.rank) <= choices.q:
+            raise GeovcovError(
+                f"q={choices.q} must be below the number of sites less the parameters, which is "
+                f"{free}. Lower q, or use fewer controls."
+            )
+        if np.abs(left := controls(means[chosen])).max() <= 1e-11 * np.abs(values).max():
+            raise GeovcovError(f"{name}: nothing varies between the sites. Test another variable.")
+        probe = controls(np.cos(np.arange(len(places)) ** 2.0))
+        key = ("unit root", places.key, choices.q, fingerprint(probe))
+        spectrum, i1, i0 = geometry.get(key, lambda: _prepared(places, controls, choices))
+        if min(i1.power, i0.power) < AIMED_POWER:
+            warn(
+                f"The tests are weak here: their power is {i1.power:.3f} for the null of a unit "
+                f"root and {i0.power:.3f} for that of weak correlation, where 0.5 is the aim. "
+                "The p-values are valid. A larger q, or fewer fixed effects, gives more."
+            )
+    parts: dict[str, Any] = {"_spectrum": spectrum, "_i1": i1, "_i0": i0, "_choices": choices}
+    z = spectrum.vectors.T @ left
+    return UnitRoot(
+        name=name, warnings=tuple(doubts), _z=z, _sites=places, _notes=tuple(notes), **parts
+    )
+
+
+def _prepared(
+    sites: Sites, controls: SiteControls, choices: Choices
+) -> tuple[Spectrum, RatioTest, RatioTest]:
+    spectrum = Spectrum.of(sites, controls, choices.q, choices.n_jobs)
+    return spectrum, unit_root_test(spectrum), stationarity_test(spectrum)

@@ -1,0 +1,1 @@
+"""Randomization tests against spatial noise."""

@@ -1,0 +1,107 @@
+"""Would spatial noise have explained this outcome just as well?
+
+References
+----------
+Kelly, *Persistence, Randomization, and Spatial Noise*.
+"""
+
+from typing import Any
+
+from geovcov.data.movers import report_undeclared_movers
+from geovcov.errors import GeovcovError, WarningLog, warn
+from geovcov.hosts.discovery import design_of
+from geovcov.models.infer_panel import with_panel
+from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.procedures.randomization.result import Randomization, Side
+from geovcov.procedures.randomization.statistics import Test, tests_of
+from geovcov.procedures.randomization.surrogates import Noise, Permutations, fit_noise
+from geovcov.utils.options import choice, count, names, number, random_seed
+from geovcov.utils.progress import clocked
+from geovcov.utils.threads import single_blas
+
+MOST_DRAWS = 10_000_000
+
+
+@clocked("Randomizing")
+def randomize(
+    fit: Any,
+    term: Any,
+    data: Any = None,
+    *,
+    draws: int = 10_000,
+    seed: int | None = None,
+    side: str | None = None,
+    trend: int = 2,
+    assignment: Any = None,
+    range: float | str | None = None,
+    structure: float | None = None,
+    approx: str = "auto",
+    n_jobs: int | None = None,
+    **location: Any,
+) -> Randomization:
+    """Test a term, or several jointly, against noise with its own spatial pattern.
+
+    Parameters
+    ----------
+    side
+        ``"x"`` redraws only the regressor, and ``"y"`` only the outcome. Both by default.
+    trend
+        The degree, 0 to 2, of the trend in the coordinates that every draw keeps.
+    assignment
+        A column of clusters among which to permute the treatment, in place of drawing noise.
+    range, structure
+        Fix these parameters of the noise.
+    **location
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; those of the
+        fit's spatial vcov by default.
+    """
+    design = design_of(fit, data)
+    require_supported(design, "randomize")
+    if design.further or "refits" in design.refusals or not design.is_regression:
+        raise GeovcovError(
+            "randomize cannot be used with this model: it redraws the columns of a regression or "
+            "a GLM, and this is neither. Use the standard errors of gv.infer."
+        )
+    where = locations_for(design, location, fit, "randomize")
+    terms = list(dict.fromkeys(names("term", term)))
+    draws, seed = count("draws", draws, 19, MOST_DRAWS), random_seed(seed)
+    choice("side", side, (None, "both", "x", "y"))
+    choice("trend", trend, (0, 1, 2))
+    structure = None if structure is None else number("structure", structure, 0, 1)
+    if not terms:
+        raise GeovcovError("randomize needs a term to test.")
+    if assignment is not None and (side == "y" or range is not None or structure is not None):
+        raise GeovcovError("assignment= permutes the regressor: it takes no noise or side='y'.")
+
+    with WarningLog() as doubts:
+        where, reading = with_panel(design, where) if assignment is None else (where, ())
+
+    def source(test: Test) -> Noise | Permutations:
+        if assignment is not None:
+            return Permutations.of(test, where, assignment)
+        if where.unit is None:
+            report_undeclared_movers(where.sites, design.effects, design.data.index)
+        return fit_noise(test, where, trend, range, structure, approx)
+
+    wanted = "x" if assignment is not None else side if side in ("x", "y") else "xy"
+    with single_blas():
+        tests, headline = tests_of(design, terms, wanted)
+        with WarningLog() as more:
+            # A stage and the reduced form redraw the same variables, net of the same controls.
+            sources = {side: source(tests.get(f"reduced_{side}") or tests[side]) for side in wanted}
+            if not headline:
+                warn(
+                    f"p is missing: with several endogenous terms, redrawing the instruments tests "
+                    f"only the first stage of {terms[0]}, which is p_x. Test all of them jointly, "
+                    "or use side='y'."
+                )
+        doubts += [message for message in more if message not in doubts]
+        for message in doubts:
+            warn(message)
+        sides = {
+            name: Side.run(name, test, sources[name[-1]], draws, seed, n_jobs)
+            for name, test in tests.items()
+        }
+    notes = (*where.notes, *reading, *(f"Warning: {message}" for message in doubts))
+    estimates = tuple(float(design.estimates[design.index_of(name)]) for name in terms)
+    return Randomization(tuple(terms), sides, tuple(headline), seed, n_jobs, notes, estimates)

@@ -1,0 +1,226 @@
+"""Whether an estimate survives spatial trends, regions and outliers.
+
+References
+----------
+Kelly, *Understanding Persistence*.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.core.design import Design
+from geovcov.core.method import DEFAULT
+from geovcov.data.locations import Where
+from geovcov.data.partition import find_partition
+from geovcov.errors import GeovcovError, WarningLog, listing
+from geovcov.hosts.discovery import design_of, inference_in
+from geovcov.models.derived import reestimate, subset
+from geovcov.models.infer_panel import hides_space, with_panel
+from geovcov.pipeline.registry import sources_of
+from geovcov.pipeline.settings import Setting, read_settings
+from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.procedures import remedies
+from geovcov.procedures.notes import figures_of, relevant
+from geovcov.procedures.persistence.unit_root import UnitRoot
+from geovcov.procedures.study import Study
+from geovcov.procedures.weak_instruments.anderson_rubin import AndersonRubin
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import Absorber
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.options import count
+from geovcov.utils.progress import clocked
+from geovcov.utils.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = ["check", "estimate", "se", "p", "lower", "upper", "nobs", "note"]
+_SOURCE = {"the checks": "Kelly, Understanding Persistence"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Robustness(Study):
+    """`table` has ``check``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``, ``nobs``
+    and ``note``. `unit_root` and `anderson_rubin` are those results, where they apply."""
+
+    unit_root: UnitRoot | None
+    anderson_rubin: AndersonRubin | None
+    _sources: dict[str, str]
+    """Of what ran."""
+    _sites: Sites
+    _mapped: list[tuple[str, Array]]
+
+    def plot(self) -> Figure:
+        """The estimate and its interval under each check."""
+        from geovcov.plotting.figures import interval_figure
+
+        return interval_figure(self._table.set_index("check"), self.title)
+
+    def maps(self) -> Figure:
+        """The outcome, the regressor and the residuals."""
+        from geovcov.plotting.figures import draw_map, panel_grid
+
+        figure, axes = panel_grid(len(self._mapped))
+        for axis, (title, values) in zip(axes, self._mapped, strict=True):
+            draw_map(axis, self._sites, values, title, centred=title.startswith("Residuals"))
+        return figure
+
+
+@dataclass(frozen=True, eq=False)
+class _Check:
+    name: str
+    controls: dict[str, Array] = field(default_factory=dict)
+    effects: dict[str, Codes] = field(default_factory=dict)
+    rows: Codes | None = None
+    note: str = ""
+
+
+@clocked("Checking")
+def robustness(
+    fit: Any,
+    term: str,
+    data: Any = None,
+    *,
+    regions: Any = 6,
+    influential: int | None = None,
+    method: Any = None,
+    n_jobs: int | None = None,
+    **location: Any,
+) -> Robustness:
+    """Estimate the model again with spatial trends, with region dummies, and without parts.
+
+    Where they apply, it adds `detrend`, `anderson_rubin` and the verdict of `unit_root`.
+
+    Parameters
+    ----------
+    regions
+        A column, or a number of k-means regions.
+    influential
+        How many of the sites that move the estimate most to leave out: by default one in twenty,
+        and at most five.
+    method
+        A name or a (name, options) pair, as for `compare`. By default the fit's own spatial vcov,
+        or else ``"matern"``.
+    """
+    design = design_of(fit, data)
+    require_supported(design, "robustness", ["residualize", "refits"])
+    where, column = locations_for(design, location, fit, "robustness"), design.index_of(term)
+    if design.outcome is None or not design.is_solvable:
+        raise GeovcovError("robustness needs OLS, 2SLS, Poisson, logit or probit, to refit it.")
+    own = inference_in(fit)
+    chosen = Setting.of(DEFAULT, {}) if own is None else Setting.of(own.method, own.given_options)
+    chosen = chosen if method is None else read_settings([method])[0]
+    sites = where.sites
+    dropped = np.clip(len(sites) // 20, 1, 5) if influential is None else influential
+    checks = list(
+        _checks(design, where, column, regions, count("influential", dropped, 1, len(sites) - 1))
+    )
+    task = partial(_row, design, where, term, chosen)
+    rows = run_tasks(task, checks, n_jobs, "processes", "Checking", alone=True)
+    weak_rows, confidence_set = remedies.weak_instrument_rows(design, where, term, chosen, n_jobs)
+    rows = [*rows, *remedies.detrended_rows(design, where, term), *weak_rows]
+    tests, verdict = remedies.unit_roots(design, where)
+    errors = f"{chosen.name} {chosen.words}".strip()
+    return Robustness(
+        f"{term} under spatial checks",
+        pd.DataFrame(rows).reindex(columns=_COLUMNS),
+        f"Standard errors: {errors}, fitted anew where a row names no others. {verdict}".strip(),
+        tests,
+        confidence_set,
+        _SOURCE | sources_of([chosen.name]) | remedies.sources_behind(rows, tests),
+        sites,
+        _maps(design, where, term),
+    )
+
+
+def _maps(design: Design, where: Where, term: str) -> list[tuple[str, Array]]:
+    """Titles, and a value for each site."""
+    assert design.outcome is not None
+    with WarningLog(catch=True):  # the rows of the table say what is wrong with a panel
+        where = with_panel(design, where)[0]
+    (shown, when), sites = where.cross_section, where.sites
+    when += ", site means" * bool(np.bincount(sites.of_row[shown]).max() > 1)
+    shape = "" if design.transform is None else ", as transformed"
+    columns = [
+        (design.outcome_name + shape, design.outcome),
+        (term + shape, design.regressors[:, design.index_of(term)]),
+    ]
+    if not hides_space(design, where):  # or else each site's mean residual is zero
+        columns.append(("Residuals", design.residuals))
+    return [(name + when, sites.mean(values[shown], shown)) for name, values in columns]
+
+
+def _checks(
+    design: Design, where: Where, column: int, regions: Any, dropped: int
+) -> Iterator[_Check]:
+    sites = where.sites
+    places = sites.map_coordinates[sites.of_row]
+    east, north = (places - places.mean(axis=0)).T
+    yield _Check("As estimated")
+    quadratic = [east, north, east**2, north**2, east * north]
+    yield _Check(
+        "Quadratic in the coordinates", {f"(trend {j})": x for j, x in enumerate(quadratic)}
+    )
+    if sites.spherical:
+        yield _Check("Distance from the equator", {"(equator)": np.abs(places[:, 1])})
+    parts = find_partition(where, regions, None, "regions")
+    yield _Check("Region dummies", effects={"(region)": parts.of_row})
+    for number, label in enumerate(parts.labels):
+        inside = parts.of_row == number
+        note = ""
+        if np.isscalar(regions) and not isinstance(regions, str):
+            note = f"Region {label} lies around {_place(sites, places[inside].mean(axis=0))}."
+        yield _Check(f"Without region {label}", rows=np.flatnonzero(~inside), note=note)
+    worst = np.argsort(-np.abs(sites.total(design.scores[:, column])), kind="stable")[:dropped]
+    yield _Check(
+        f"Without the {dropped} most influential sites",
+        rows=np.flatnonzero(~np.isin(sites.of_row, worst)),
+        note=f"They are at {listing(_place(sites, sites.map_coordinates[j]) for j in worst)}.",
+    )
+
+
+def _place(sites: Sites, point: Array) -> str:
+    if not sites.spherical:
+        return f"({point[0]:.4g}, {point[1]:.4g})"
+    lon, lat = (point[0] + 180) % 360 - 180, point[1]
+    return f"{abs(lat):.1f}°{'N' if lat >= 0 else 'S'} {abs(lon):.1f}°{'E' if lon >= 0 else 'W'}"
+
+
+def _row(design: Design, where: Where, term: str, method: Setting, check: _Check) -> dict[str, Any]:
+    row: dict[str, Any] = {"check": check.name}
+    with WarningLog(catch=True) as notes:
+        changed = _changed(design, term, check)
+        row |= {"estimate": changed.estimates[changed.index_of(term)], "nobs": changed.nobs}
+        row |= figures_of(method.infer(changed, replace(where, rows=changed.rows)), term)
+    return row | {"note": " ".join([check.note, *relevant(notes, term)]).strip()}
+
+
+def _changed(design: Design, term: str, check: _Check) -> Design:
+    if check.rows is not None:
+        design = subset(design, check.rows)
+    elif not check.controls and not check.effects:
+        return design
+    effects, names = {**design.effects, **check.effects}, [*design.names, *check.controls]
+    regressors = np.column_stack([design.regressors, *check.controls.values()])
+    # Controls that the change makes redundant go. The term comes last, so it cannot displace one.
+    swept, kept = Absorber(effects.values(), design.working_weights)(regressors), list[int]()
+    basis, lengths = swept[:, :0], np.linalg.norm(regressors, axis=0)
+    for j in sorted(range(len(names)), key=lambda j: names[j] == term):
+        left = swept[:, [j]] - basis @ (basis.T @ swept[:, [j]])
+        fresh = orthonormal(left - basis @ (basis.T @ left), lengths[[j]] * 10)
+        basis, kept = np.hstack([basis, fresh]), kept + [j] * fresh.shape[1]
+    if names.index(term) not in kept:
+        raise GeovcovError(f"Under this check {term} has no variation of its own left.")
+    changes: dict[str, Any] = {"names": [names[j] for j in kept], "regressors": regressors[:, kept]}
+    if design.instruments is not None:
+        changes["instruments"] = np.column_stack([design.instruments, *check.controls.values()])
+        changes["instrument_names"] = [*design.instrument_names, *check.controls]
+    return reestimate(design, effects=effects, **changes)

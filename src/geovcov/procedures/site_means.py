@@ -1,0 +1,59 @@
+"""A model's columns, averaged within the sites."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from geovcov.errors import GeovcovError, warn
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import Absorber, dummies, nested
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Codes
+
+_MOST_NUMBERS = 5e7
+
+
+class SiteControls:
+    """The projection off a constant, and the site means of some columns and of effects' dummies.
+
+    Only the `chosen` sites take part.
+    """
+
+    def __init__(
+        self, sites: Sites, chosen: Codes, columns: Array, effects: Iterable[Codes]
+    ) -> None:
+        first = np.unique(sites.of_row, return_index=True)[1][chosen]
+        absorbed, means = [np.zeros(len(chosen), dtype=np.int64)], [site_means(sites, columns)]
+        for codes in effects:
+            if nested(sites.of_row, codes):
+                absorbed.append(pd.factorize(codes[first])[0])
+            elif len(sites) * codes.max() > _MOST_NUMBERS:
+                raise GeovcovError(
+                    f"A fixed effect with {codes.max() + 1:,} levels varies within the sites, "
+                    "which is too many to average. Leave it out of this test."
+                )
+            else:
+                means.append(site_means(sites, dummies(codes)))
+        dense = np.hstack(means)[chosen]
+        self._absorb = Absorber(absorbed, np.ones(len(chosen)))
+        self._basis = orthonormal(self._absorb(dense), np.linalg.norm(dense, axis=0))
+        self.rank = self._basis.shape[1] + self._absorb.basis().shape[1]
+
+    def __call__(self, columns: Array) -> Array:
+        left = self._absorb(columns)
+        return left - self._basis @ (self._basis.T @ left)
+
+
+def site_means(sites: Sites, columns: Array) -> Array:
+    totals = sites.total(columns)
+    totals = totals if isinstance(totals, np.ndarray) else totals.toarray()
+    return (totals.T / sites.counts).T
+
+
+def report_averaging(rows: int, sites: int, user: str, way_out: str = "") -> None:
+    if sites < rows:
+        warn(
+            f"Several rows share a site, and {user} uses the sites' means: {rows:,} rows became "
+            f"{sites:,}. The variation within sites is lost. {way_out}".strip()
+        )

@@ -1,0 +1,60 @@
+"""What the studies' results have in common: a table whose notes are listed beneath it."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from geovcov.core.inference import Text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    title: str
+    _table: pd.DataFrame
+    _closing: str
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def summary(self) -> str:
+        table, notes = self._annotated()
+        text = table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        wrapped = [textwrap.fill(note, 100, subsequent_indent="    ") for note in notes]
+        return Text("\n\n".join([self.title, text, "\n".join(wrapped), *self._conclusions]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        ending = "".join(f"<p>{html.escape(text)}</p>" for text in self._conclusions)
+        return f"<p>{html.escape(self.title)}</p>{self._html_table}{self._html_notes}{ending}"
+
+    @property
+    def _conclusions(self) -> list[str]:
+        return []
+
+    @property
+    def _html_table(self) -> str:
+        table = self._annotated()[0]
+        return table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+
+    @property
+    def _html_notes(self) -> str:
+        return "".join(f'<p class="note">{html.escape(note)}</p>' for note in self._annotated()[1])
+
+    def _annotated(self) -> tuple[pd.DataFrame, list[str]]:
+        notes = [note for note in self._table["note"].unique() if note]
+        marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
+        table = self._table.assign(note=self._table["note"].map(lambda note: marks.get(note, "")))
+        lines = [f"{mark} {note}" for note, mark in marks.items()]
+        return table if notes else table.drop(columns="note"), [*lines, self._closing]
+
+
+def row_names(table: pd.DataFrame) -> pd.Series:
+    settings = table["setting"].where(table["method"] != "own", "vcov")
+    return (table["method"] + " " + settings).str.strip()

@@ -1,0 +1,1 @@
+"""Inference that holds however weak the instruments are."""

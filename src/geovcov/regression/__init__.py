@@ -1,0 +1,1 @@
+"""Regression arithmetic on arrays."""

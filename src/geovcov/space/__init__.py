@@ -1,1 +1,0 @@
-"""Coordinates, distances, neighbours, partitions and pair sums."""

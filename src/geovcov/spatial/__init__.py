@@ -1,0 +1,1 @@
+"""Geometry alone: distances, neighbours, orderings and sums over pairs."""

@@ -1,0 +1,85 @@
+"""An order of the sites from coarse to fine, and each one's nearest predecessors."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.threads import thread_count
+
+_SPREAD_SITES = 1_024
+_QUERY_ROWS = 100_000
+
+
+def coarse_to_fine(points: Array) -> Codes:
+    """First each point furthest from those before it, then the rest as if shuffled.
+
+    Only distances decide, so turning the globe or changing the unit changes nothing.
+    """
+    centred = points - points.mean(axis=0)
+    lengths = np.einsum("ij,ij->i", centred, centred)
+    # The irrational factor also separates the sites of a regular grid.
+    shuffled = np.argsort((np.sqrt(lengths / lengths.max()) * 31415.926535) % 1, kind="stable")
+    pool = shuffled[: 32 * _SPREAD_SITES]
+    axes = centred[pool].T.copy()
+    gaps, chosen = np.full(len(pool), np.inf), [int(lengths[pool].argmin())]
+    for _ in range(min(len(pool), _SPREAD_SITES) - 1):
+        np.minimum(gaps, sum((axis - axis[chosen[-1]]) ** 2 for axis in axes), out=gaps)
+        gaps[chosen[-1]] = -1.0
+        chosen.append(int(gaps.argmax()))
+    return np.concatenate([pool[chosen], np.delete(shuffled, chosen)])
+
+
+def earlier_neighbours(points: Array, order: Codes, count: int) -> Codes:
+    """For each point, the `count` nearest among those before it in `order`, padded with -1."""
+    ordered, found = points[order], np.full((len(points), count), -1, dtype=np.int32)
+    named, start = np.append(order, -1), 1
+    while start < len(points):
+        stop = min(max(start * 3 // 2, 4 * count), len(points))
+        tree = KDTree(ordered[:stop], balanced_tree=False)
+        ranks = tree.indices[tree.indices >= start]  # near queries in a row are much faster
+        for pending in np.array_split(ranks, -(-len(ranks) // _QUERY_ROWS)):
+            asked = 3 * count // 2 + 2
+            while len(pending):
+                near = tree.query(ordered[pending], asked, workers=thread_count())[1]
+                earlier = near < pending[:, None]
+                first = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+                kept = np.take_along_axis(np.where(earlier, near, -1), first, axis=1)
+                found[order[pending]] = named[kept]
+                pending = pending[earlier.sum(axis=1) < np.minimum(pending, count)]
+                asked *= 2
+        start = stop
+    return found
+
+
+def compact_blocks(points: Array, members: Codes, size: int) -> list[Codes]:
+    """Halve the members across their longest axis until no block has more than `size`."""
+    if len(members) <= size:
+        return [members] if len(members) else []
+    heights = principal_axes(points[members])[:, -1]
+    halves = np.array_split(members[np.argsort(heights, kind="stable")], 2)
+    return [block for half in halves for block in compact_blocks(points, half, size)]
+
+
+def principal_axes(points: Array) -> Array:
+    """The points in a frame of their own, longest axis last, whichever way they were turned."""
+    centred = points - points.mean(axis=0)
+    turned = centred @ np.linalg.eigh(centred.T @ centred)[1]
+    return turned * np.where((turned**3).sum(axis=0) < 0, -1.0, 1.0)
+
+
+def compact_cells(points: Array, count: int) -> Codes:
+    """Each point's cell, of `count` equally full ones, by cuts across the longest axis."""
+    cell, pending, made = (
+        np.empty(len(points), dtype=np.int64),
+        [(np.arange(len(points)), count)],
+        0,
+    )
+    while pending:
+        members, parts = pending.pop()
+        if parts == 1:
+            cell[members], made = made, made + 1
+            continue
+        members = members[np.argsort(principal_axes(points[members])[:, -1], kind="stable")]
+        first = len(members) * (parts // 2) // parts
+        pending += [(members[:first], parts // 2), (members[first:], parts - parts // 2)]
+    return cell

@@ -1,1 +1,0 @@
-"""Which standard error can be trusted here: comparison, calibration, checks, report."""

@@ -1,1 +1,0 @@
-"""Variables that wander across the whole map: detecting them, and estimating without them."""
