@@ -1,3 +1,5 @@
+"""Conley's estimator against other programs and dense formulas."""
+
 import numpy as np
 import pandas as pd
 import pyfixest as pf

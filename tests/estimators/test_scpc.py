@@ -1,3 +1,5 @@
+"""SCPC against its authors' figures and dense formulas."""
+
 import numpy as np
 import pandas as pd
 import pyfixest as pf

@@ -1,4 +1,4 @@
-"""The plugin: every accessor shows the spatial inference, and nothing native changes."""
+"""The pyfixest plugin: every accessor shows the spatial inference; nothing native changes."""
 
 import copy
 import pickle

@@ -1,0 +1,149 @@
+"""Anderson–Rubin confidence sets, against references and the tests that they invert."""
+
+import pickle
+
+import numpy as np
+import pyfixest as pf
+import pytest
+from linearmodels import IV2SLS, IVLIML
+from pytest import approx
+
+import geovcov as gv
+from samples import METHODS, SPATIAL, everything, real, towns
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+REAL = "d_tradeotch_pw_lag"
+CONLEY = {"vcov": "conley", "cutoff": 500}
+HETERO = {"vcov": "hetero"}
+
+
+def china(instruments):
+    model = f"d_sh_empl_mfg ~ l_shind_manuf_cbp | d_tradeusch_pw ~ {instruments}"
+    return pf.feols(model, real("china_shock.csv").query("yr == 2000"))
+
+
+@pytest.mark.parametrize(
+    ("options", "test", "ends"),
+    [
+        ({"vcov": "iid"}, [48.2164, 8.55e-12, 362.032], [-0.469612, -0.257542]),
+        (HETERO, [11.9903, 0.000566, 11.233], [-0.945635, -0.142068]),
+        (
+            {"vcov": "bch", "clusters": "statefip"},
+            [13.3869, 0.000639, 12.45],
+            [-0.926386, -0.14512],
+        ),
+        (CONLEY, [12.1708, 0.000515, 50.835], [-0.657534, -0.146239]),
+    ],
+)
+def test_china_shock_references(options, test, ends):
+    found = gv.anderson_rubin(china(REAL), "d_tradeusch_pw", **options)
+    assert [found.statistic, found.first_stage_f] == approx(test[::2], rel=5e-5)
+    assert found.p == approx(test[1], rel=1e-3) and found.shape == "interval"
+    assert found.intervals[0] == approx(ends, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("instruments", "options", "shape", "ends"),
+    [
+        ("l_sh_popfborn", HETERO, "two rays", [-np.inf, -0.730815, 0.653617, np.inf]),
+        ("l_sh_popfborn", CONLEY, "whole line", [-np.inf, np.inf]),
+        (f"{REAL} + l_sh_popfborn", HETERO, "interval", [-1.421474, -0.409073]),
+        (f"{REAL} + l_sh_routine33", HETERO, "empty", []),
+    ],
+)
+def test_every_shape(instruments, options, shape, ends):
+    found = gv.anderson_rubin(china(instruments), **options)
+    assert found.shape == shape and list(np.ravel(found.intervals)) == approx(ends, abs=1e-6)
+    assert ("not precision" in found.summary()) == (shape == "empty")
+    assert len(pickle.loads(pickle.dumps(found)).plot().axes) == 1
+
+
+def direct_p(frame, value, instruments, method, **options):
+    shifted = frame.assign(y=frame.y - value * frame.d)
+    fit = pf.feols(f"y ~ c + {' + '.join(instruments)} | treated", shifted, weights="w")
+    return gv.infer(fit, method, **options).wald(instruments).p
+
+
+@pytest.mark.parametrize("method", SPATIAL)
+def test_the_ends_are_where_the_methods_own_test_turns(method):
+    frame, options = everything(120), dict(METHODS[method])
+    options |= {"repair": False} if method in ("conley", "tmo", "matern_hac") else {}
+    options |= {"robust": False, "smoothness": 0.5} if method == "matern" else {}
+    fit = pf.feols("y ~ c | treated | d ~ z", frame, weights="w")
+    found = gv.anderson_rubin(fit, "d", value=0.3, level=0.9, vcov=method, **options)
+    assert found.p == approx(direct_p(frame, 0.3, ["z"], method, **options), rel=1e-3)
+    ((low, high),) = found.intervals
+    steps = 1e-3 * (high - low) * np.array([-1, 1])
+    p = [direct_p(frame, b, ["z"], method, **options) for b in (*(low + steps), *(high - steps))]
+    assert [one > 0.1 for one in p] == [False, True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_solving_and_scanning_agree_with_several_weak_instruments(seed, monkeypatch):
+    frame = everything(90, seed=seed).assign(d=lambda f: f.d - (1.5 - seed / 15) * f.z)
+    fit, options = pf.feols("y ~ c | treated | d ~ z + aux0", frame, weights="w"), {"clusters": 12}
+    solved = gv.anderson_rubin(fit, vcov="bch", **options)
+    for end in np.ravel(solved.intervals):
+        if np.isfinite(end):
+            assert direct_p(frame, end, ["z", "aux0"], "bch", **options) == approx(0.05)
+    monkeypatch.setattr("geovcov.core.method.Method.is_quadratic", lambda *_: False)
+    scanned = gv.anderson_rubin(fit, vcov="bch", **options)
+    assert np.ravel(scanned.intervals) == approx(np.ravel(solved.intervals), rel=1e-3, abs=1e-5)
+
+
+def test_the_default_is_the_fits_own_vcov_and_then_matern():
+    frame = towns(30, 3)
+    options = {"cutoff": 150, "kernel": "bartlett", "unit": "id", "time": "year"}
+    fit = gv.fit("y ~ c | id + year | d ~ z", frame, "conley", **options)
+    assert (
+        gv.anderson_rubin(fit).details == gv.anderson_rubin(fit, vcov="conley", **options).details
+    )
+    assert not gv.anderson_rubin(fit, **HETERO).warnings
+    frame = towns(40)
+    found = gv.anderson_rubin(pf.feols("y ~ c | d ~ z", frame))
+    assert found.p == approx(gv.fit("y ~ c + z", frame).pvalue()["z"], rel=1e-4)
+    assert found.first_stage_f == approx(gv.fit("d ~ c + z", frame).tstat()["z"] ** 2, rel=1e-4)
+
+
+def test_the_set_does_not_depend_on_the_host_or_its_estimator():
+    frame = towns(80)
+    expected = gv.anderson_rubin(
+        pf.feols("y ~ c | d ~ z + aux", frame.assign(aux=frame.w)), **CONLEY | {"cutoff": 100}
+    )
+    for model in (IV2SLS, IVLIML):
+        fit = model.from_formula("y ~ 1 + c + [d ~ z + w]", frame).fit()
+        found = gv.anderson_rubin(fit, "d", frame, vcov="conley", cutoff=100)
+        assert np.ravel(found.intervals) == approx(np.ravel(expected.intervals))
+
+
+def test_values_without_a_positive_variance_are_kept():
+    frame = towns(60)
+    with pytest.warns(gv.GeovcovWarning, match="not positive"):
+        found = gv.anderson_rubin(pf.feols("y ~ c | d ~ z", frame), vcov="conley", cutoff=700)
+    lacking = []
+    for value in np.linspace(-5, 5, 21):
+        fit = pf.feols("y ~ c + z", frame.assign(y=frame.y - value * frame.d))
+        p = gv.infer(fit, "conley", cutoff=700, repair=False).table.p["z"]
+        assert any(low <= value <= high for low, high in found.intervals) == (not p < 0.05)
+        lacking.append(np.isnan(p))
+    assert any(lacking)
+
+
+def test_the_warning_of_weak_instruments_points_here():
+    found = gv.fit("y ~ c | d ~ w", towns(60), "scpc").spatial
+    assert any("gv.anderson_rubin" in message for message in found.warnings)
+
+
+def test_bad_input():
+    frame = towns(60)
+    two = IV2SLS.from_formula("y ~ 1 + [d + x ~ z + c]", frame).fit()
+    for fit, options, message in [
+        (pf.feols("y ~ x", frame), {}, "has none"),
+        (two, {"data": frame}, "has 2: d, x"),
+        (pf.feols("y ~ c | d ~ z", frame), {"term": "c"}, "c is exogenous"),
+        (pf.feols("y ~ c | d ~ z", frame), {"level": 95}, "below 1"),
+        (pf.feols("y ~ c | d ~ z + x", frame), {"vcov": "scpc"}, "no joint test"),
+        (pf.feols("y ~ c | d ~ z + x", frame), {"vcov": "bch", "clusters": 2}, "more clusters"),
+    ]:
+        with pytest.raises(gv.GeovcovError, match=message):
+            gv.anderson_rubin(fit, **options)
