@@ -1,11 +1,12 @@
 """The covariance search with our Newton method, and with scipy's optimizers in its place.
 
-    python benchmarks/optimizers.py
+    OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 python benchmarks/optimizers.py
 
-A likelihood evaluation is what costs time, so they are counted. Each scipy optimizer is also
-charged for the Hessian that the degrees of freedom need, at the end of a fit.
+Seconds of processor time on one thread, the best of three. Each scipy optimizer is also charged
+for the Hessian that the degrees of freedom need, at the end of a fit.
 """
 
+import time
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -16,10 +17,10 @@ from scipy import optimize
 
 import geovcov as gv
 import harness
-from geovcov.gaussian_process import coarse_fit, likelihood, newton
+from geovcov.gaussian_process import coarse_fit, newton
 from speed import COUNTIES, HOUSES
 
-RIVALS = ("L-BFGS-B", "SLSQP", "Nelder-Mead", "Powell", "COBYQA")
+RIVALS = ("L-BFGS-B", "SLSQP", "COBYQA")
 
 
 def with_scipy(method, objective, start, lower, upper, tolerance):
@@ -27,8 +28,6 @@ def with_scipy(method, objective, start, lower, upper, tolerance):
     options = {
         "L-BFGS-B": {"ftol": tolerance**2 / max(abs(start.value), 1), "eps": 1e-5},
         "SLSQP": {"ftol": tolerance**2 if rough else tolerance / 10, "eps": 1e-5},
-        "Nelder-Mead": {"fatol": tolerance, "xatol": np.inf},
-        "Powell": {"ftol": tolerance / max(abs(start.value), 1), "xtol": 1e-2},
         "COBYQA": {"final_tr_radius": 0.1 if rough else 0.01},
     }[method]
     bounds = optimize.Bounds(lower, upper)
@@ -54,20 +53,16 @@ def fits():
 
 
 def search(fit, options, minimize):
-    """The number of evaluations, and the log-likelihood that they reached."""
-    negative_loglik, calls = likelihood.Likelihood.negative_loglik, []
-    likelihood.Likelihood.negative_loglik = lambda *given: (
-        calls.append(1) or negative_loglik(*given)
-    )
-    coarse_fit.minimize = minimize
+    """The seconds that it takes, and the log-likelihood that it reaches."""
+    coarse_fit.minimize, seconds = minimize, []
     try:
-        loglik = gv.infer(fit, "matern", robust=False, **options).details["loglik"]
+        for _ in range(3):
+            start = time.process_time()
+            loglik = gv.infer(fit, "matern", robust=False, **options).details["loglik"]
+            seconds.append(time.process_time() - start)
     finally:
-        likelihood.Likelihood.negative_loglik, coarse_fit.minimize = (
-            negative_loglik,
-            newton.minimize,
-        )
-    return len(calls), loglik
+        coarse_fit.minimize = newton.minimize
+    return min(seconds), loglik
 
 
 if __name__ == "__main__":
@@ -78,6 +73,7 @@ if __name__ == "__main__":
         found = [search(fit, options, one) for one in searches]
         best = max(loglik for _, loglik in found)
         cells = (
-            f"{n}" + f" ({loglik - best:.2f})" * int(best - loglik > 0.01) for n, loglik in found
+            f"{s:.2f}" + f" ({loglik - best:.2f})" * int(best - loglik > 0.01)
+            for s, loglik in found
         )
         print(f"| {title} | {' | '.join(cells)} |", flush=True)

@@ -1,7 +1,7 @@
 """What the guards on places, dates and labels cost for a million rows: python benchmarks/places.py
 
 "Plain" is the work that a method needs in any case: finding the distinct coordinates, units and
-periods. "Guarded" is the same through the checkpoint's `Where`, and the guards are the difference.
+periods. "Guarded" is the same through the pipeline's `Where`, and the guards are the difference.
 Each figure is the best of three runs, in seconds of CPU time and of wall time.
 """
 

@@ -14,7 +14,7 @@ from geovcov.errors import GeovcovError, WarningLog
 from geovcov.hosts.discovery import comes_from
 from geovcov.hosts.toolkit import (
     Absorber,
-    Independent,
+    IndependentColumns,
     match_labelled,
     pseudo_inverse,
     require_optimum,
@@ -71,7 +71,7 @@ def _least_squares(
         raise GeovcovError("The model has no coefficients besides its fixed effects. Add one.")
     regressors, params = regressors[:, kept], results.params[kept]
     swept = absorb(regressors)
-    columns = Independent.among(root * swept, root * regressors)
+    columns = IndependentColumns.among(root * swept, root * regressors)
     columns.report(list(map(str, params.index)))
     swept, estimates = swept[:, columns.kept], columns.folded(_flat(params))
     return Design(

@@ -14,7 +14,7 @@ from geovcov.core.fit_summary import FitSummary, labels_in
 from geovcov.errors import GeovcovError
 from geovcov.hosts.patching import Host
 from geovcov.hosts.toolkit import (
-    Independent,
+    IndependentColumns,
     Rows,
     estimate,
     match_labelled,
@@ -94,18 +94,18 @@ def _single_index(fit: Any, family: Any, rows: Rows, place: dict[str, Any]) -> D
         offset = offset + (0.0 if getattr(model, name, None) is None else getattr(model, name))
     used = np.flatnonzero(weighted_rows(weights))
     x, y, weights, offset = x[used], y[used], weights[used], offset[used]
-    names, columns = _names(fit)[:count], Independent.among(x, x)
+    names, columns = _names(fit)[:count], IndependentColumns.among(x, x)
     columns.report(names)
     x, estimates = x[:, columns.kept], columns.folded(np.asarray(fit.params, dtype=float)[:count])
     mean = family.link.inverse(x @ estimates + offset)
-    slope, spread = 1 / family.link.deriv(mean), np.sqrt(family.variance(mean))
-    scale, root = np.abs(slope) / spread, np.sqrt(weights)
+    slope, sd = 1 / family.link.deriv(mean), np.sqrt(family.variance(mean))
+    scale, root = np.abs(slope) / sd, np.sqrt(weights)
     known = _NAMED.get((type(family).__name__, type(family.link).__name__))
     design = Design(
         names=list(compress(names, columns.kept)),
         estimates=estimates,
         influence=root[:, None] * pseudo_inverse((root * scale)[:, None] * x),
-        residuals=np.sign(slope) * (y - mean) / spread,
+        residuals=np.sign(slope) * (y - mean) / sd,
         regressors=x,
         data=rows.frame.iloc[used],
         positions=None if rows.positions is None else rows.positions[used],
@@ -144,16 +144,16 @@ def _refitter(
 
 
 def _rows(model: Any, data: Any) -> Rows:
-    held = model.data
-    frame, labels = getattr(held, "frame", None), held.row_labels
+    stored = model.data
+    frame, labels = getattr(stored, "frame", None), stored.row_labels
     labels = pd.RangeIndex(len(model.exog)) if labels is None else labels
-    kept = np.ones(len(labels) + len(getattr(held, "missing_row_idx", ())), dtype=bool)
-    kept[list(getattr(held, "missing_row_idx", ()))] = False
-    if held.row_labels is None:
+    kept = np.ones(len(labels) + len(getattr(stored, "missing_row_idx", ())), dtype=bool)
+    kept[list(getattr(stored, "missing_row_idx", ()))] = False
+    if stored.row_labels is None:
         labels = pd.Index(np.flatnonzero(kept))
     data = frame if data is None else data
     parts = [pd.DataFrame(index=range(len(labels)))]
-    for role, part in (("outcome", held.orig_endog), ("regressor", held.orig_exog)):
+    for role, part in (("outcome", stored.orig_endog), ("regressor", stored.orig_exog)):
         if len(part) == len(labels) and (data is not None or hasattr(part, "iloc")):
             table = pd.DataFrame(part).set_axis(range(len(labels)))
             # An array's x1 and y are statsmodels' inventions, which a frame may use otherwise.

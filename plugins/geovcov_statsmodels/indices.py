@@ -9,7 +9,7 @@ from scipy import linalg
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.hosts.toolkit import Independent, require_optimum
+from geovcov.hosts.toolkit import IndependentColumns, require_optimum
 from geovcov.utils.arrays import Array
 
 INDEX_MODELS = (
@@ -23,8 +23,8 @@ def index_design(fit: Any, names: list[str], **place: Any) -> Design:
     scores, hessian, blocks = _scores(fit, estimates)
     cox = type(fit.model).__name__ == "PHReg"
     total = fit.model.score(estimates) if cox else scores.sum(axis=0)
-    each = [Independent.among(block - cox * block.mean(axis=0), block) for block in blocks]
-    columns = Independent(
+    each = [IndependentColumns.among(block - cox * block.mean(axis=0), block) for block in blocks]
+    columns = IndependentColumns(
         np.concatenate([one.kept for one in each]),
         linalg.block_diag(*(one.shares for one in each)),
     )

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import integrate, optimize, stats
 
 import geovcov as gv
-from geovcov.estimators.shared.worst_case import Family
+from geovcov.estimators.shared.worst_case import CovarianceFamily
 from geovcov.utils.cache import Cache
 from samples import CASES, Case, great_circle, real, towns
 
@@ -106,7 +106,7 @@ def test_dense_formula(name):
 
 @pytest.mark.parametrize("t", [0, 0.01, 1, 2.5, 40])
 def test_independence_gives_students_t(t):
-    assert Family.of(np.eye(7)[None]).tail(t) == approx(2 * stats.t.sf(t, 6), rel=1e-6)
+    assert CovarianceFamily.of(np.eye(7)[None]).tail(t) == approx(2 * stats.t.sf(t, 6), rel=1e-6)
 
 
 def test_absorbed_effects_equal_dummies():

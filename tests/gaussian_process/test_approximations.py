@@ -169,7 +169,7 @@ def test_a_balanced_panel_with_every_neighbour_has_the_exact_likelihood(effects)
         layout = Layout(where.sites, where.panel, approx=how)
         mean = Mean.of(design.residual_maker.regressors, design.absorb, layout, design.error_scale)
         likelihood = Likelihood(design.residuals, layout, mean)
-        assert (likelihood.sketched() is not None) == (how == "vecchia")
+        assert (likelihood.fast_approximation() is not None) == (how == "vecchia")
         deviances.append(likelihood.negative_loglik(p))
     assert deviances[0] == approx(deviances[1], abs=1e-5)
 

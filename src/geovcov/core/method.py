@@ -150,5 +150,5 @@ class Method:
         return able and not any(name == self.name or self.needs.get(name) for name in refused)
 
 
-def _holds(fact: bool | When, options: Options) -> bool:
-    return bool(fact.holds(options) if isinstance(fact, When) else fact)
+def _holds(condition: bool | When, options: Options) -> bool:
+    return bool(condition.holds(options) if isinstance(condition, When) else condition)

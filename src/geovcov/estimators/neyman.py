@@ -56,8 +56,8 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
             f"The covariates use up all the variation between the {total:,} units or clusters. "
             "Use fewer, or fit.randomize(term, assignment=...)."
         )
-    spread = (np.bincount(of_row, design.residuals) / sizes).var(ddof=1) * (total - 2) / df
-    variance = spread * (1 / ones + 1 / (total - ones)) / np.ptp(values) ** 2
+    s2 = (np.bincount(of_row, design.residuals) / sizes).var(ddof=1) * (total - 2) / df
+    variance = s2 * (1 / ones + 1 / (total - ones)) / np.ptp(values) ** 2
     variance *= _inflation(values, design.influence[:, column], of_row)
     # The errors' overall mean is fixed, so the intercept errs only because the slope does.
     loadings = np.full(len(design.names), np.nan)

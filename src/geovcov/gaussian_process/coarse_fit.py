@@ -27,10 +27,10 @@ FLAT = 8.0
 @dataclass(frozen=True, eq=False)
 class Fitted:
     likelihood: Likelihood
-    request: FixedParameters
+    fixed: FixedParameters
     parameters: Parameters
     _search: ParameterSpace
-    _minimum: Minimum
+    minimum: Minimum
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -38,32 +38,32 @@ class Fitted:
 
     @property
     def loglik(self) -> float:
-        return self.likelihood.loglik(self._minimum.value)
+        return self.likelihood.loglik(self.minimum.value)
 
     @property
     def converged(self) -> bool:
-        return self._minimum.converged
+        return self.minimum.converged
 
     @property
     def range_on_bound(self) -> bool:
-        return self.parameters.spatial > 0 and self._search.on_upper_bound(self._minimum.x, "range")
+        return self.parameters.spatial > 0 and self._search.on_upper_bound(self.minimum.x, "range")
 
     def log_variance(self, of: Callable[[Covariance], Array], flattest: float = 1e-6) -> Array:
         """The sampling variance of the logarithm of something proportional to Σ's scale."""
         centre = np.log(of(self.covariance))
         variance = np.full(centre.shape, 2 / self.likelihood.dof)
-        for nudged, step in self.nudges(flattest):
-            variance += ((np.log(of(self._covariance_at(nudged))) - centre) / step) ** 2
+        for moved, step in self.delta_method_steps(flattest):
+            variance += ((np.log(of(self._covariance_at(moved))) - centre) / step) ** 2
         return variance
 
-    def nudges(self, flattest: float) -> Iterator[tuple[Parameters, float]]:
+    def delta_method_steps(self, flattest: float) -> Iterator[tuple[Parameters, float]]:
         """For the delta method: a small step along each axis of the Hessian, and its length in
         standard deviations. `flattest` is added to the Hessian's eigenvalues."""
-        best = self._minimum
-        for probe, curvature in zip(best.probes.T / 4, best.curvatures, strict=True):
-            nudged = self._search.parameters(best.x + probe, self.parameters.smoothness)
-            step = float(np.linalg.norm(probe) * np.sqrt(max(curvature, 0) + flattest))
-            yield nudged.with_structure(0) if self.parameters.spatial == 0 else nudged, step
+        best = self.minimum
+        for offset, curvature in zip(best.steps.T / 4, best.curvatures, strict=True):
+            moved = self._search.parameters(best.x + offset, self.parameters.smoothness)
+            step = float(np.linalg.norm(offset) * np.sqrt(max(curvature, 0) + flattest))
+            yield moved.with_structure(0) if self.parameters.spatial == 0 else moved, step
 
     def _covariance_at(self, p: Parameters) -> Covariance:
         return Covariance(self.likelihood.layout, p, float(self.likelihood.nuggets(p).mean()))
@@ -73,48 +73,48 @@ class Fitted:
 class CoarseFit:
     """Where a rough search ended for each smoothness, from the likeliest down.
 
-    After a search on a sketch, the deviances are the real ones at the sketch's peaks.
+    After a search on a fast approximation, the values are the true ones at its peaks.
     """
 
-    request: FixedParameters
+    fixed: FixedParameters
     _surface: _Surface
     _found: list[tuple[float, Minimum]]
 
     @classmethod
     def of(
-        cls, likelihood: Likelihood, request: FixedParameters, start: Fitted | None, bar: Any
+        cls, likelihood: Likelihood, fixed: FixedParameters, start: Fitted | None, bar: Any
     ) -> CoarseFit:
-        """Without a `start`, each is explored on a sketch of the likelihood."""
-        search = ParameterSpace(likelihood.layout, request, likelihood.unit_effects)
-        real = sketch = _Surface(likelihood, search, bar)
+        """Without a `start`, each is explored on a fast approximation of the likelihood."""
+        search = ParameterSpace(likelihood.layout, fixed, likelihood.unit_effects)
+        real = fast = _Surface(likelihood, search, bar)
         shape, starts = None, search.starts()
         if start is not None and start.parameters.spatial > 0:
-            shape, starts = start._minimum, [search.vector(start.parameters)]
-        elif quicker := likelihood.sketched():
-            sketch = _Surface(quicker, search, bar)
+            shape, starts = start.minimum, [search.vector(start.parameters)]
+        elif quicker := likelihood.fast_approximation():
+            fast = _Surface(quicker, search, bar)
         found: dict[float, Minimum] = {}
-        for smoothness in _smoothnesses(request):
-            shape = sketch.explore(starts, smoothness, shape)
-            if sketch is not real:
+        for smoothness in _smoothnesses(fixed):
+            shape = fast.explore(starts, smoothness, shape)
+            if fast is not real:
                 shape = replace(shape, value=real.negative_loglik(shape.x, smoothness))
             found[smoothness] = shape
             if shape.value > min(other.value for other in found.values()) + _CLEARLY_WORSE:
                 break
             starts = _smoother_starts(search, search.parameters(shape.x, smoothness))
-        return cls(request, real, sorted(found.items(), key=lambda one: round(one[1].value, 6)))
+        return cls(fixed, real, sorted(found.items(), key=lambda one: round(one[1].value, 6)))
 
     @property
     def value(self) -> float:
         return self._found[0][1].value
 
     @cached_property
-    def rough(self) -> Fitted:
+    def initial(self) -> Fitted:
         return self._fitted(*self._found[0])
 
-    def finished(self) -> Fitted:
+    def refine(self) -> Fitted:
         (smoothness, best), *others = self._found
         best = self._surface.descend(best, smoothness, FINE)
-        # A sketch may have missed another smoothness's peak by as much as it did this one's.
+        # The approximation may have missed another smoothness's peak by as much as this one's.
         missed = self.value - best.value
         for other, origin in others:
             if missed > _ROUGH and origin.value < best.value + 2 * missed:
@@ -124,21 +124,21 @@ class CoarseFit:
         return self._fitted(smoothness, best)
 
     def _fitted(self, smoothness: float, best: Minimum) -> Fitted:
-        likelihood, search, request = self._surface.likelihood, self._surface.search, self.request
+        likelihood, search, fixed = self._surface.likelihood, self._surface.search, self.fixed
         p = search.parameters(best.x, smoothness)
         if (
-            request.structure is None
+            fixed.structure is None
             and likelihood.negative_loglik(p.with_structure(0)) < best.value + FINE
         ):
             p = p.with_structure(0)
         if p.spatial == 0:
-            p = replace(p, range=request.range or 0.0, smoothness=_smoothnesses(request)[0])
-        return Fitted(likelihood, request, p, search, best)
+            p = replace(p, range=fixed.range or 0.0, smoothness=_smoothnesses(fixed)[0])
+        return Fitted(likelihood, fixed, p, search, best)
 
 
-def _smoothnesses(request: FixedParameters) -> tuple[float, ...]:
-    free = request.smoothness is None and request.structure != 0
-    return SMOOTHNESSES if free else (request.smoothness or 0.5,)
+def _smoothnesses(fixed: FixedParameters) -> tuple[float, ...]:
+    free = fixed.smoothness is None and fixed.structure != 0
+    return SMOOTHNESSES if free else (fixed.smoothness or 0.5,)
 
 
 @dataclass(frozen=True, eq=False)

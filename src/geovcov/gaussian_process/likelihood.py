@@ -21,9 +21,9 @@ from geovcov.gaussian_process.solvers.coarse import Cells, cell_counts
 from geovcov.gaussian_process.solvers.columns import Columns
 from geovcov.gaussian_process.solvers.cross_section import (
     CrossSection,
-    Factor,
+    SiteFactor,
+    fast_factor,
     site_factor,
-    sketch_factor,
 )
 from geovcov.gaussian_process.solvers.dense import cholesky, log_determinant, sparse_factor
 from geovcov.gaussian_process.solvers.kronecker import SpaceTime
@@ -42,13 +42,13 @@ class Likelihood:
         values: Array,
         layout: Layout,
         mean: Mean | None = None,
-        factor: Factor = site_factor,
+        factor: SiteFactor = site_factor,
         *,
-        sketch: Factor | None = sketch_factor,
+        fast: SiteFactor | None = fast_factor,
         in_blocks: bool = False,
     ) -> None:
         """`in_blocks` takes a panel in blocks of units even if it is balanced."""
-        self._given, self._sketch = (values, layout, mean), sketch
+        self._given, self._fast = (values, layout, mean), fast
         values = values.reshape(len(values), -1)
         mean = mean or Mean(Columns.of(np.empty((len(values), 0))))
         self.layout, self.unit_effects = layout, mean.unit_effects
@@ -69,21 +69,21 @@ class Likelihood:
                 "of freedom, too few to fit a covariance. Use fewer of them."
             )
 
-    def sketched(self) -> Likelihood | None:
+    def fast_approximation(self) -> Likelihood | None:
         """A quicker stand-in, with nearly the same peak, if it has one."""
-        if self.exact or isinstance(self._precision, SpaceTime) or self._sketch is None:
+        if self.exact or isinstance(self._precision, SpaceTime) or self._fast is None:
             return None
-        return Likelihood(*self._given, self._sketch, sketch=None)
+        return Likelihood(*self._given, self._fast, fast=None)
 
-    def further_seeing(self) -> Iterator[tuple[Likelihood, float]]:
+    def coarse_approximations(self) -> Iterator[tuple[Likelihood, float]]:
         """Other approximations of the same likelihood, and the width of the cells that they merge
-        sites in, if they do. They have no sketch, which would miss the weak fields they are for."""
+        sites in, if they do. A fast version would miss the weak fields that they are for."""
         if isinstance(self._precision, Balanced):
             yield Likelihood(*self._given, in_blocks=True), 0.0
         elif not self.exact and self.layout.panel is None:
             for count in cell_counts(len(self.layout.sites)):
                 cells = Cells.of(self.layout, count)
-                merged = Likelihood(*self._given, cells.factor, sketch=None)
+                merged = Likelihood(*self._given, cells.factor, fast=None)
                 yield merged, float(np.median(cells.width))
 
     def latent(self) -> Likelihood | None:
@@ -94,7 +94,7 @@ class Likelihood:
             return None
         from geovcov.gaussian_process.solvers.vecchia import LatentFactor
 
-        return Likelihood(*self._given, LatentFactor, sketch=None)
+        return Likelihood(*self._given, LatentFactor, fast=None)
 
     def negative_loglik(self, p: Parameters) -> float:
         """Minus the log-likelihood, up to a constant. Infinite where Σ is singular to rounding."""
@@ -113,7 +113,9 @@ class Likelihood:
         constant = independent - self._each_dof * (1 + np.log(2 * np.pi * self._sizes**2))
         return constant.sum() / 2 - negative_loglik
 
-    def _precision_by(self, factor: Factor, in_blocks: bool) -> CrossSection | Balanced | SpaceTime:
+    def _precision_by(
+        self, factor: SiteFactor, in_blocks: bool
+    ) -> CrossSection | Balanced | SpaceTime:
         layout, columns = self.layout, self._columns
         if layout.panel is None:
             return CrossSection(layout, columns, factor)

@@ -30,7 +30,7 @@ class Minimum:
     converged: bool
 
     @property
-    def probes(self) -> Array:
+    def steps(self) -> Array:
         """One column per axis: a step that changes the objective measurably, but not by much."""
         return self.axes * 0.1 / np.sqrt(np.maximum(np.abs(self.curvatures), 4.0))
 
@@ -58,16 +58,16 @@ def minimize(
 
 
 def differences(objective: Objective, at: Minimum) -> tuple[Array, Array]:
-    # Turned so that later probes leave earlier parameters alone: those need a new factorization.
-    probes = np.linalg.qr(at.probes.T, mode="r")
-    ahead = np.array([objective(at.x + probe) for probe in probes]) - at.value
-    behind = np.array([objective(at.x - probe) for probe in probes]) - at.value
+    # Turned so that later steps leave earlier parameters alone: those need a new factorization.
+    steps = np.linalg.qr(at.steps.T, mode="r")
+    ahead = np.array([objective(at.x + offset) for offset in steps]) - at.value
+    behind = np.array([objective(at.x - offset) for offset in steps]) - at.value
     with np.errstate(invalid="ignore"):
         hessian = np.diag(ahead + behind)
-        for i, j in combinations(range(len(probes)), 2):
-            corner = objective(at.x + probes[i] + probes[j]) - at.value
+        for i, j in combinations(range(len(steps)), 2):
+            corner = objective(at.x + steps[i] + steps[j]) - at.value
             hessian[i, j] = hessian[j, i] = corner - ahead[i] - ahead[j]
-        back = np.linalg.inv(probes)
+        back = np.linalg.inv(steps)
         return back @ (ahead - behind) / 2, back @ hessian @ back.T
 
 

@@ -31,41 +31,41 @@ class FixedParameters:
 class ParameterSpace:
     """Maps the free parameters to and from a vector on which the likelihood is near a parabola."""
 
-    def __init__(self, layout: Layout, request: FixedParameters, unit_effects: bool) -> None:
-        self._request, self._groups = request, len(layout.groups)
+    def __init__(self, layout: Layout, fixed: FixedParameters, unit_effects: bool) -> None:
+        self._request, self._groups = fixed, len(layout.groups)
         # A negative autocorrelation has no meaning at a fraction of a step.
         self._signed = bool((layout.lags % 1 == 0).all())
         bounds: dict[Any, tuple[float, float]] = {}
-        if request.structure != 0:
-            if request.range is None:
+        if fixed.structure != 0:
+            if fixed.range is None:
                 bounds["range"] = (np.log(layout.spacing / 4), np.log(4 * layout.extent))
-            if request.structure is None:
+            if fixed.structure is None:
                 bounds["spatial"] = _RATIO_BOUNDS
-            if request.anisotropy:
+            if fixed.anisotropy:
                 bounds |= dict.fromkeys(("cosine", "sine"), (-2.0, 2.0))
-        if request.site_variance:
+        if fixed.site_variance:
             bounds["site"] = _RATIO_BOUNDS
         bounds |= dict.fromkeys(range(self._groups), _RATIO_BOUNDS)
         # Unit effects leave two periods one difference, which says nothing about time.
-        if request.autocorrelation is None and len(layout.lags) > 1 + unit_effects:
+        if fixed.autocorrelation is None and len(layout.lags) > 1 + unit_effects:
             bounds["autocorrelation"] = (-7.0, 10.0)
-            if request.permanent and not unit_effects and len(layout.lags) > 2:
+            if fixed.permanent and not unit_effects and len(layout.lags) > 2:
                 bounds["permanent"] = (-12.0, 8.0)
         self.names = list(bounds)
         self.lower, self.upper = np.reshape(list(bounds.values()), (-1, 2)).T
 
     def parameters(self, x: Array, smoothness: float) -> Parameters:
-        free, request = dict(zip(self.names, map(float, x), strict=True)), self._request
+        free, fixed = dict(zip(self.names, map(float, x), strict=True)), self._request
 
         def positive(name: Any, otherwise: float | None = None) -> float:
             return float(np.exp(free[name])) if name in free else otherwise or 0.0
 
-        autocorrelation = request.autocorrelation or 0.0
+        autocorrelation = fixed.autocorrelation or 0.0
         if "autocorrelation" in free:
             share = float(special.expit(free["autocorrelation"]))
             autocorrelation = 2 * share - 1 if self._signed else share
         p = Parameters(
-            range=positive("range", request.range or 1.0),
+            range=positive("range", fixed.range or 1.0),
             smoothness=smoothness,
             spatial=positive("spatial"),
             site=positive("site"),
@@ -74,7 +74,7 @@ class ParameterSpace:
             permanent=float(special.expit(free.get("permanent", -np.inf))),
             stretch=(free.get("cosine", 0.0), free.get("sine", 0.0)),
         )
-        return p if request.structure is None else p.with_structure(request.structure)
+        return p if fixed.structure is None else p.with_structure(fixed.structure)
 
     def vector(self, p: Parameters) -> Array:
         ratios = {"range": p.range, "spatial": p.spatial, "site": p.site}

@@ -12,6 +12,6 @@ from geovcov.models.verification import require_estimates, require_free, require
 from geovcov.pipeline import registry
 from geovcov.pipeline.aggregation import aggregated
 from geovcov.pipeline.run import stage_inference
-from geovcov.regression.collinear import Independent
+from geovcov.regression.collinear import IndependentColumns
 from geovcov.regression.fitting import estimate, pseudo_inverse
 from geovcov.regression.fixed_effects import Absorber, dummies

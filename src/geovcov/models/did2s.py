@@ -23,7 +23,7 @@ from geovcov.utils.arrays import Array, Codes, Mask
 _NEGLIGIBLE = 1e-7
 
 
-class FirstStage:
+class UntreatedProjection:
     """Q. Every level of every effect needs an untreated row."""
 
     def __init__(
@@ -53,7 +53,7 @@ class TwoStageResidualMaker(ResidualMaker):
         self, second: Design, effects: Sequence[Codes], controls: Array, untreated: Mask
     ) -> None:
         self._weights, self._effects, self._controls = second.working_weights, effects, controls
-        self._first = FirstStage(effects, controls, self._weights, untreated)
+        self._first = UntreatedProjection(effects, controls, self._weights, untreated)
         self._terms, self._second = second.regressors, second.influence
         self.influence = self._first.transposed(self._second)
         self.controls = controls.shape[1]
@@ -127,11 +127,14 @@ def _refit(design: Design, controls: Array, untreated: Mask, rows: Codes) -> Arr
         return np.full(len(design.names), np.nan)
     levels = [pd.factorize(codes[used])[0] for codes in design.effects.values()]
     controls, weights = controls[used], design.working_weights[used]
-    first, rng = FirstStage(levels, controls, weights, untreated[used]), np.random.default_rng(0)
+    first, rng = (
+        UntreatedProjection(levels, controls, weights, untreated[used]),
+        np.random.default_rng(0),
+    )
     left = first(np.asarray(design.outcome)[used])
     estimates = fitting.estimate(left, design.regressors[used], weights=weights).estimates
     # Whatever is identified, the first stage predicts a sum of its own columns without error.
-    probe = controls / np.abs(controls).max(axis=0).clip(1e-300) @ rng.normal(size=len(controls.T))
-    probe += sum(rng.normal(size=codes.max() + 1)[codes] for codes in levels)
-    unpredicted = np.concatenate([rows[~seen], used[~(np.abs(first(probe)) < 1e-6)]])
+    column = controls / np.abs(controls).max(axis=0).clip(1e-300) @ rng.normal(size=len(controls.T))
+    column += sum(rng.normal(size=codes.max() + 1)[codes] for codes in levels)
+    unpredicted = np.concatenate([rows[~seen], used[~(np.abs(first(column)) < 1e-6)]])
     return np.where(design.regressors[unpredicted].any(axis=0), np.nan, estimates)

@@ -21,7 +21,7 @@ from geovcov.data.rows import Rows
 from geovcov.errors import warn
 from geovcov.models.verification import require_estimates
 from geovcov.regression import fitting
-from geovcov.regression.collinear import Independent
+from geovcov.regression.collinear import IndependentColumns
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.utils.arrays import Array, Codes
@@ -45,7 +45,7 @@ class Horizon:
         return later - same[self.rows - 1]
 
 
-class OnSomeRows(ResidualMaker):
+class SubsampleResidualMaker(ResidualMaker):
     """A regression's R, which passes on the errors of the rows that it leaves out."""
 
     def __init__(self, design: Design, rows: Codes, length: int, reported: int = 1) -> None:
@@ -64,12 +64,12 @@ class OnSomeRows(ResidualMaker):
 
     @cached_property
     def regressors(self) -> Array:
-        return self.spread(self._own.regressors)
+        return self.padded(self._own.regressors)
 
     def span(self) -> Array:
-        return self.spread(self._own.span())
+        return self.padded(self._own.span())
 
-    def spread(self, values: Array) -> Array:
+    def padded(self, values: Array) -> Array:
         whole = np.zeros((self._length, *values.shape[1:]))
         whole[self._rows] = values
         return whole
@@ -88,10 +88,10 @@ def joined(
     regressors = np.empty((len(used), count))
     for column, horizon in enumerate(horizons):
         own, rows = horizon.design, np.searchsorted(used, horizon.rows)
-        makers.append(maker := OnSomeRows(own, rows, len(used)))
+        makers.append(maker := SubsampleResidualMaker(own, rows, len(used)))
         entries = own.influence[:, 0], (rows, np.full(len(rows), column))
-        pairs.append((sparse.coo_array(entries, regressors.shape), maker.spread(own.residuals)))
-        regressors[:, column] = maker.spread(own.regressors[:, 0])
+        pairs.append((sparse.coo_array(entries, regressors.shape), maker.padded(own.residuals)))
+        regressors[:, column] = maker.padded(own.regressors[:, 0])
     first, refusals = horizons[0], dict(_NO_REDRAWS)
     if count > 1:
         refusals["outcomes"] = "each horizon has an outcome and a sample of its own."
@@ -104,7 +104,7 @@ def joined(
         residuals=pairs[0][1],
         further=pairs[1:],
         regressors=regressors,
-        outcome=makers[0].spread(np.asarray(first.design.outcome)),
+        outcome=makers[0].padded(np.asarray(first.design.outcome)),
         outcome_name=outcome,
         effects={time: panel.frame[time].to_numpy()[used]},
         refitter=partial(_refit, horizons, used),
@@ -147,7 +147,9 @@ def _in_levels(
     reported = np.column_stack([np.isin(since, one.steps) for one in horizons]).astype(float)
     lags = np.unique(since[np.isfinite(since) & (since >= 0)])
     dummies = np.hstack([reported, since[:, None] == lags])
-    kept = Independent.among(Absorber(effects.values(), np.ones(len(rows)))(dummies), dummies).kept
+    kept = IndependentColumns.among(
+        Absorber(effects.values(), np.ones(len(rows)))(dummies), dummies
+    ).kept
     kept[: len(horizons)] = True
     dummies = dummies[:, kept]
     solution = fitting.estimate(values, dummies, effects=list(effects.values()))
@@ -168,7 +170,7 @@ def _in_levels(
     whole = replace(
         levels, names=names, estimates=estimates, influence=solution.influence, regressors=dummies
     )
-    maker = OnSomeRows(whole, np.arange(len(rows)), len(rows), len(horizons))
+    maker = SubsampleResidualMaker(whole, np.arange(len(rows)), len(rows), len(horizons))
     return replace(levels, residual_makers=[maker])
 
 

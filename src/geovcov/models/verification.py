@@ -47,12 +47,12 @@ def require_free(design: Design, covariance: Array) -> None:
     root = 1.0 if design.weights is None else np.sqrt(design.weights)[:, None]
     # Its cross-product is our own classical covariance, up to a scale.
     triangle = np.asarray(np.linalg.qr(design.influence / root, mode="r"))
-    spread = np.linalg.norm(triangle, axis=0).clip(1e-300)
-    _, sizes, axes = np.linalg.svd(triangle / spread)
+    lengths = np.linalg.norm(triangle, axis=0).clip(1e-300)
+    _, sizes, axes = np.linalg.svd(triangle / lengths)
     # Along nearly collinear columns the host's matrix is mere rounding.
     clear = sizes > 1e-4 * sizes[0]
     white = axes[clear].T / sizes[clear]
-    scaled = covariance / spread / spread[:, None]
+    scaled = covariance / lengths / lengths[:, None]
     values, vectors = np.linalg.eigh(white.T @ scaled @ white)
     pinned = np.abs(white @ vectors[:, np.abs(values) <= 1e-7 * values[-1]])
     involved = (pinned > 1e-3 * pinned.max(axis=0)).any(axis=1)

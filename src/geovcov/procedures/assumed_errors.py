@@ -20,7 +20,7 @@ from geovcov.estimators.shared.matern_options import (
     read_fixed_parameters,
 )
 from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows
-from geovcov.estimators.tmo.correlations import Base, Correlations
+from geovcov.estimators.tmo.correlations import BaseKernel, Correlations
 from geovcov.estimators.tmo.residuals import unit_residuals
 from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.layout import Layout
@@ -72,7 +72,7 @@ def matern_errors(design: Design, where: Where, **given: Any) -> MaternErrors:
         )
         spread, origin = relative_spread(design, where.panel)[0], "fitted"
         with single_blas():
-            covariance = fit_rows(design, layout, request, reml=True, spread=spread).covariance
+            covariance = fit_rows(design, layout, request, reml=True, relative_sd=spread).covariance
     p = covariance.parameters
     parts = [f"smoothness {p.smoothness:g}", f"range {layout.sites.written(p.range)}"]
     parts += [f"structure {p.structure:.2f}"] + [f"AR(1) {p.autocorrelation:.2f}"] * bool(
@@ -106,7 +106,7 @@ def block_errors(design: Design, where: Where, outcomes: Any, threshold: float) 
     # Residuals are orthogonal to the regressor, which would hide the very correlation that matters.
     values = unit_residuals(design, None, outcomes, 0.1, controlled=False).values
     order = np.argsort(np.nansum(values**2, axis=1))  # whatever the rows' order
-    correlations, ends = Correlations(values[order], Base()), []
+    correlations, ends = Correlations(values[order], BaseKernel()), []
     for tile in correlations.tiles():
         first, second = np.nonzero(tile.beyond(threshold))
         ends.append([first + tile.some.start, second + tile.others.start])

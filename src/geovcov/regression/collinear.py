@@ -12,13 +12,13 @@ _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Independent:
+class IndependentColumns:
     kept: Mask
     shares: Array
     """Kept × dropped: each dropped column as a sum of the kept ones."""
 
     @classmethod
-    def among(cls, swept: Array, raw: Array) -> "Independent":
+    def among(cls, swept: Array, raw: Array) -> "IndependentColumns":
         """A column counts if what is new in it, once swept, is not negligible beside its size."""
         lengths, count = np.linalg.norm(raw, axis=0).clip(1e-300), swept.shape[1]
         gram = swept.T @ swept / lengths / lengths[:, None]

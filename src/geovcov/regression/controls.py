@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-10
 """The share of a control's sum of squares that must be its own, for it to count."""
 
 
-class Partial:
+class PartialOut:
     """The weighted projection off the fixed effects and the controls.
 
     There may be thousands of controls, so it works from their cross-product. They must not be
@@ -40,4 +40,4 @@ class Partial:
 
 
 def sweeper(absorb: Absorber, controls: Array | None, weights: Array) -> Callable[[Array], Array]:
-    return absorb if controls is None else Partial(absorb, controls, weights)
+    return absorb if controls is None else PartialOut(absorb, controls, weights)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from geovcov.regression import fitting
-from geovcov.regression.controls import Partial
+from geovcov.regression.controls import PartialOut
 from geovcov.regression.dummies import absorbs
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.utils.arrays import Array, Codes
@@ -77,7 +77,7 @@ class LinearResidualMaker(ResidualMaker):
         self._partial: Callable[[Array], Array] = absorb
         self._controls = np.empty((len(weights), 0))
         if controls is not None:
-            self._partial = partial = Partial(absorb, controls, weights)
+            self._partial = partial = PartialOut(absorb, controls, weights)
             self._controls = partial.basis
         self._rescaled = bool(np.ptp(scale) and (absorb.effects or self._controls.size))
 

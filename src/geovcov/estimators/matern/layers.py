@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.covariance import Covariance
-from geovcov.gaussian_process.fit import Fitted
 from geovcov.gaussian_process.parameters import Parameters
 from geovcov.utils.arrays import Array, Codes
 
@@ -182,7 +182,7 @@ class ErrorModel:
             if layer.fitted is not None:
                 centre = self._form(layer, columns)
                 found.append(centre * np.sqrt(2 / layer.fitted.likelihood.dof))
-                for nudged, step in layer.fitted.nudges(FLATTEST):
+                for nudged, step in layer.fitted.delta_method_steps(FLATTEST):
                     found.append(
                         (self._form(layer.with_parameters(nudged), columns) - centre) / step
                     )

@@ -14,8 +14,9 @@ from geovcov.estimators.matern.structure import Structure, Waves, fit_structure
 from geovcov.estimators.matern.variances import relative_spread
 from geovcov.estimators.shared.by_period import fit_by_period, without_effects
 from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.covariance import Covariance
-from geovcov.gaussian_process.fit import Fitted, fit_covariance
+from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.utils.arrays import Array
@@ -85,7 +86,7 @@ class Recipe:
             return Structure.single(covariance, spread, None), residuals
         if self.widened:
             return fit_structure(design, layout, self.waves, request, spread, self.reml), residuals
-        fitted = fit_rows(design, layout, request, reml=self.reml, spread=spread)
+        fitted = fit_rows(design, layout, request, reml=self.reml, relative_sd=spread)
         return Structure.single(fitted.covariance, spread, fitted), residuals
 
     def label(self, structure: Structure, shocks: list[str], approx: str) -> str:
@@ -127,7 +128,7 @@ def model_noise(design: Design, structure: Structure) -> Array:
 def _judge_bound(design: Design, fitted: Fitted, spread: Array) -> str:
     """An endless range is common, and usually matters to the intercept alone."""
     p = fitted.parameters
-    halved = replace(fitted.request, range=p.range / 2, smoothness=p.smoothness)
+    halved = replace(fitted.fixed, range=p.range / 2, smoothness=p.smoothness)
     other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
     before, after = (model_variances(design, spread, one) for one in (fitted.covariance, other))
     moved = np.abs(np.log(after / before)) / 2 > 0.1

@@ -12,8 +12,8 @@ from geovcov.data.panel import Periods
 from geovcov.estimators.matern.bands import Bands, is_full
 from geovcov.estimators.matern.layers import ErrorModel, Grid, Layer
 from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.covariance import Covariance
-from geovcov.gaussian_process.fit import Fitted
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.regression.fixed_effects import nested
@@ -71,7 +71,7 @@ def fit_structure(
 
     def on_rows(rows: Layout) -> Layer:
         own = replace(request, site_variance=rows.shares_sites or request.site_variance)
-        fitted = fit_rows(design, rows, own, reml=reml, spread=spread)
+        fitted = fit_rows(design, rows, own, reml=reml, relative_sd=spread)
         return Layer(fitted.covariance, fitted)
 
     def led_by_rows(first: Layer, lasting: Layer | None = None) -> Structure:

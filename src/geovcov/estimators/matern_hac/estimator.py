@@ -11,7 +11,7 @@ from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
-from geovcov.estimators.matern_hac.kernel import Kernel, period_correlations
+from geovcov.estimators.matern_hac.kernel import MaternKernel, period_correlations
 from geovcov.estimators.shared.by_period import fit_by_period
 from geovcov.estimators.shared.exceptions import REPAIRED_TERMS
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
@@ -63,7 +63,7 @@ def matern_hac(
     in_time = p.across_time(layout.lags)
     if layout.panel is not None and autocorrelation is None:
         in_time = period_correlations(design.residuals, layout.panel, in_time)
-    kernel = Kernel(layout, p, in_time)
+    kernel = MaternKernel(layout, p, in_time)
     details |= {"loglik": loglik, "meat": meat, "approx": "exact" if layout.exact else "vecchia"}
     parts = [f"range {layout.sites.written(p.range)}", f"structure {p.structure:.2f}"]
     if layout.panel is not None:

@@ -18,7 +18,7 @@ _FEWEST_SHARED = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class MaternKernel:
     layout: Layout
     parameters: Parameters
     in_time: Array
@@ -63,8 +63,10 @@ def period_correlations(residuals: Array, panel: Panel, otherwise: Array) -> Arr
     grid[panel.unit_of_row, panel.periods.of_row] = residuals / residuals.std()
     present[panel.unit_of_row, panel.periods.of_row] = 1.0
     shared, sums = present.T @ present, grid.T @ present
-    spread = (grid**2).T @ present - sums**2 / shared.clip(1)
-    known = (shared >= _FEWEST_SHARED) & (np.minimum(spread, spread.T) > 1e-12 * shared)
+    sum_of_squares = (grid**2).T @ present - sums**2 / shared.clip(1)
+    known = (shared >= _FEWEST_SHARED) & (
+        np.minimum(sum_of_squares, sum_of_squares.T) > 1e-12 * shared
+    )
     np.fill_diagonal(known, False)
     if lacking := (~known).sum() - len(known):
         warn(
@@ -72,4 +74,8 @@ def period_correlations(residuals: Array, panel: Panel, otherwise: Array) -> Arr
             "correlation of an AR(1)."
         )
     products = grid.T @ grid - sums * sums.T / shared.clip(1)
-    return np.where(known, products / np.sqrt(np.where(known, spread * spread.T, 1.0)), otherwise)
+    return np.where(
+        known,
+        products / np.sqrt(np.where(known, sum_of_squares * sum_of_squares.T, 1.0)),
+        otherwise,
+    )

@@ -14,7 +14,7 @@ from geovcov.core.design import Design
 from geovcov.core.option import Option
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError
-from geovcov.estimators.shared.worst_case import Family, WorstCase
+from geovcov.estimators.shared.worst_case import CovarianceFamily, WorstCase
 from geovcov.models.derived import score_components
 from geovcov.regression.fixed_effects import dummies, nested
 from geovcov.regression.residual_maker import ResidualMaker
@@ -63,7 +63,7 @@ def principal_components(
     with single_blas():
         key = ("scpc", sites.key, fingerprint(site_of), avc, exact)
         basis = geometry.get(key, lambda: _choose_basis(key, places, pairs(), avc))
-        families: list[list[Family]] = [[] for _ in design.names]
+        families: list[list[CovarianceFamily]] = [[] for _ in design.names]
         parts = (
             [(i.influence, i.residual_maker) for i in score_components(design)]
             if conditional
@@ -86,7 +86,7 @@ def _given_combination(
     places: Sites,
     exact: bool,
     weights: Array,
-) -> list[Family]:
+) -> list[CovarianceFamily]:
     pairs = cache(lambda: (ExactPairs if exact else TreePairs)(places))
     with single_blas():
         each = [_conditional(a @ weights[:, None], r, of_row, basis, pairs) for a, r in parts]
@@ -112,7 +112,7 @@ class _Basis:
     key: Hashable
     rates: Array
     vectors: Array
-    family: Family
+    family: CovarianceFamily
     critical_value: float
 
 
@@ -130,7 +130,7 @@ def _choose_basis(
         vectors = pairs.components(rates[0], most)
         columns = np.column_stack([np.full(n, n**-0.5), vectors])
         forms = _forms(pairs, rates, columns[:, None])[:, 0]
-        families = [Family.of(forms[:, : q + 1, : q + 1]) for q in range(1, most + 1)]
+        families = [CovarianceFamily.of(forms[:, : q + 1, : q + 1]) for q in range(1, most + 1)]
         values = np.array([family.critical_value(0.05) for family in families])
         q = np.arange(1, most + 1)
         lengths = values * special.poch(q / 2, 0.5) / np.sqrt(q)
@@ -185,7 +185,7 @@ def _conditional(
     of_row: Codes,
     basis: _Basis,
     pairs: Callable[[], ExactPairs | TreePairs],
-) -> list[tuple[int, Family]]:
+) -> list[tuple[int, CovarianceFamily]]:
     """The worst case given the regressors, in which errors share the sign of the influence."""
     (n, q), adding, found = basis.vectors.shape, dummies(of_row).T, []
 
@@ -203,5 +203,5 @@ def _conditional(
         # Models that differ only in their outcome, as in a simulation, share this.
         key = ("conditional", basis.key, fingerprint(stack))
         forms = geometry.get(key, lambda: _forms(pairs(), basis.rates, stack))  # noqa: B023
-        found += [(int(j), Family.of(forms[:, place])) for place, j in enumerate(batch)]
+        found += [(int(j), CovarianceFamily.of(forms[:, place])) for place, j in enumerate(batch)]
     return found

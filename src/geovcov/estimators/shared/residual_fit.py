@@ -4,7 +4,8 @@ import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError, warn
-from geovcov.gaussian_process.fit import Fitted, fit_covariance
+from geovcov.gaussian_process.coarse_fit import Fitted
+from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
@@ -21,12 +22,12 @@ def fit_rows(
     request: FixedParameters,
     *,
     reml: bool,
-    spread: Array | float = 1.0,
+    relative_sd: Array | float = 1.0,
 ) -> Fitted:
-    """The covariance of the errors over `spread`."""
-    scale = design.error_scale / spread
+    """The covariance of the errors over `relative_sd`."""
+    scale = design.error_scale / relative_sd
     mean = Mean.of(design.residual_maker.regressors, design.absorb, layout, scale) if reml else None
-    return fit_covariance(Likelihood(design.residuals / spread, layout, mean), request)
+    return fit_covariance(Likelihood(design.residuals / relative_sd, layout, mean), request)
 
 
 def check_sites_vary(design: Design, layout: Layout, method: str, outcome: str = POOLED) -> None:

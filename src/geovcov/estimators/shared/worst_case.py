@@ -16,13 +16,13 @@ _WEIGHTS = _WEIGHTS * (_NODES + 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class CovarianceFamily:
     """Covariances of (z₀, z₁, …, z_q), for the statistic z₀ / √mean(z₁², …, z_q²)."""
 
     roots: Array
 
     @classmethod
-    def of(cls, covariances: Array) -> Family:
+    def of(cls, covariances: Array) -> CovarianceFamily:
         values, vectors = np.linalg.eigh(covariances / covariances[:, :1, :1])
         return cls(vectors * np.sqrt(values.clip(0))[:, None])
 
@@ -50,10 +50,10 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    unconditional: Family
-    conditional: list[list[Family]]
+    unconditional: CovarianceFamily
+    conditional: list[list[CovarianceFamily]]
     """Further families for each coefficient."""
-    given: Callable[[Array], list[Family]] | None = None
+    given: Callable[[Array], list[CovarianceFamily]] | None = None
     """Those for any combination of the coefficients."""
     _known: dict[float, Array] = field(default_factory=dict)
 

@@ -21,7 +21,7 @@ _FEWEST_SHARED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Base:
+class BaseKernel:
     """The pairs that are kept whatever their correlation: those in a cluster or within a cutoff."""
 
     clusters: Codes | None = None
@@ -68,7 +68,7 @@ class Tile:
 @dataclass(frozen=True, eq=False)
 class Correlations:
     values: Array
-    base: Base
+    base: BaseKernel
 
     def __len__(self) -> int:
         return len(self.values)
@@ -114,12 +114,12 @@ class Correlations:
         has, other_has = present[some], present[others]
         shared, left, right = dot(has, other_has), dot(own, other_has), dot(has, other)
         with np.errstate(invalid="ignore", divide="ignore"):
-            spread = dot(own**2, other_has) - left**2 / shared
-            spread *= dot(has, other**2) - right**2 / shared
+            sum_of_squares = dot(own**2, other_has) - left**2 / shared
+            sum_of_squares *= dot(has, other**2) - right**2 / shared
             product -= left * right / shared
-            product /= np.sqrt(spread)
+            product /= np.sqrt(sum_of_squares)
         scarce = shared < _FEWEST_SHARED
-        product[scarce | (spread < 1e-20)] = np.nan
+        product[scarce | (sum_of_squares < 1e-20)] = np.nan
         return product, scarce
 
     def _tiles(self, start: int, stop: int) -> Iterator[Tile]:

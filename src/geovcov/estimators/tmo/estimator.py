@@ -18,9 +18,9 @@ from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.shared.exceptions import COUNTED_LEVELS, REPAIRED_TERMS
 from geovcov.estimators.shared.principal_components import AVC, principal_components
-from geovcov.estimators.tmo.correlations import Base, Correlations
+from geovcov.estimators.tmo.correlations import BaseKernel, Correlations
 from geovcov.estimators.tmo.diagnostics import ThresholdedSum, TmoDiagnostics
-from geovcov.estimators.tmo.residuals import Residuals, unit_residuals
+from geovcov.estimators.tmo.residuals import UnitResiduals, unit_residuals
 from geovcov.estimators.tmo.threshold import NULLS, Histogram
 from geovcov.models.paired_levels import paired_levels
 from geovcov.regression.fixed_effects import dummies, nested
@@ -117,7 +117,7 @@ METHOD = Method(
     options=[
         Option("outcomes", "columns", "Names, or patterns such as *_d. Use dozens", required=True),
         Option("threshold", "number", "Fixes it, as a correlation", within=(0, 1)),
-        Option("cluster", "column", "Keep a cluster's pairs too, and judge only the others"),
+        Option("cluster", "column", "Keep a cluster's pairs too, and test only the others"),
         Option("cutoff", "length", "Keep the pairs within this distance too"),
         Option("kernel", "choice", "Their weights", "uniform", choices=KERNELS, acts=_WITH_CUTOFF),
         Option(
@@ -186,9 +186,9 @@ def _check_base(base: str | None, cluster: Any, cutoff: Any) -> None:
 
 
 def _always_kept(
-    design: Design, where: Where, residuals: Residuals, cluster: Any, cutoff: Any, kernel: str
-) -> tuple[Base, str]:
-    base, parts, unit_of_row = Base(kernel=kernel), [], residuals.unit_of_row
+    design: Design, where: Where, residuals: UnitResiduals, cluster: Any, cutoff: Any, kernel: str
+) -> tuple[BaseKernel, str]:
+    base, parts, unit_of_row = BaseKernel(kernel=kernel), [], residuals.unit_of_row
     if cluster is not None:
         codes, labels = design.rows.groups(cluster, "cluster")
         if not nested(unit_of_row, codes):
@@ -231,7 +231,9 @@ def _histogram(correlations: Correlations) -> Histogram:
     return Histogram(counts)
 
 
-def _small_sample(design: Design, residuals: Residuals, base: Base) -> tuple[float, float]:
+def _small_sample(
+    design: Design, residuals: UnitResiduals, base: BaseKernel
+) -> tuple[float, float]:
     """The base estimator's factor and degrees of freedom, as fixest and Stata have them."""
     units, n = residuals.unit_of_row, design.nobs
     if base.clusters is None and base.sites is not None:
@@ -244,6 +246,6 @@ def _small_sample(design: Design, residuals: Residuals, base: Base) -> tuple[flo
     return count / (count - 1) * (n - 1) / (design.residual_df + inside), count - 1
 
 
-def _on_units(residuals: Residuals, between: Callable[[Codes, Codes], Array]) -> PairKernel:
+def _on_units(residuals: UnitResiduals, between: Callable[[Codes, Codes], Array]) -> PairKernel:
     unit = residuals.unit_of_row
     return PairKernel.on_rows(residuals.cells, lambda i, j: between(unit[i], unit[j]))

@@ -23,7 +23,7 @@ _LIMIT = "max_missing= sets that limit."
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals:
+class UnitResiduals:
     values: Array
     """Units × outcome-periods, with NaN where one is missing."""
     unit_of_row: Codes
@@ -45,7 +45,7 @@ def unit_residuals(
     max_missing: float,
     *,
     controlled: bool = True,
-) -> Residuals:
+) -> UnitResiduals:
     """Unless `controlled`, the auxiliary outcomes lose only their means and fixed effects."""
     dropped: list[str] = []
 
@@ -99,7 +99,7 @@ def unit_residuals(
             "units across. Give dozens, or use vcov='matern'."
         )
     standard = (table / np.sqrt((table**2).mean())).to_numpy()
-    return Residuals(standard, unit_of_row, labels, list(found.columns), dropped)
+    return UnitResiduals(standard, unit_of_row, labels, list(found.columns), dropped)
 
 
 def _by_period(

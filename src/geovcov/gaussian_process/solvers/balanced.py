@@ -14,7 +14,7 @@ from scipy import sparse
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameters import Parameters
 from geovcov.gaussian_process.solvers.columns import Columns
-from geovcov.gaussian_process.solvers.cross_section import CrossSection, Factor
+from geovcov.gaussian_process.solvers.cross_section import CrossSection, SiteFactor
 from geovcov.gaussian_process.solvers.kronecker import inverse_in_time
 from geovcov.regression.fixed_effects import dummies
 from geovcov.utils.arrays import Array, Codes
@@ -37,7 +37,7 @@ class Balanced:
 
     @classmethod
     def of(
-        cls, layout: Layout, columns: Columns, factor: Factor, unit_effects: bool
+        cls, layout: Layout, columns: Columns, factor: SiteFactor, unit_effects: bool
     ) -> Balanced | None:
         """None if it is small or unbalanced, has shocks by group and period, or too many maps."""
         assert layout.panel is not None

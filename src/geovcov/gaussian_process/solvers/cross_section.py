@@ -18,14 +18,14 @@ from geovcov.utils.arrays import Array
 _REMEMBERED = 10
 """A search often returns to a point, with only the groups' variances changed."""
 
-Factor = Callable[[Layout, Parameters, Array], Any]
+SiteFactor = Callable[[Layout, Parameters, Array], Any]
 """Makes the inverse of spatial·M + diag(noise), which has `logdet` and `gram(columns)`."""
 
 
 class CrossSection:
     """Rows split into their site's mean and their deviations from it, which are pure nugget."""
 
-    def __init__(self, layout: Layout, columns: Columns, factor: Factor) -> None:
+    def __init__(self, layout: Layout, columns: Columns, factor: SiteFactor) -> None:
         self._layout, self._counts, self._factor = layout, layout.sites.counts, factor
         averaging = sparse.csr_array((dummies(layout.sites.of_row) / self._counts).T)
         self._means = columns.mapped(averaging)
@@ -93,7 +93,7 @@ def site_factor(layout: Layout, p: Parameters, noise: Array) -> Any:
     return VecchiaFactor(layout, p, noise)
 
 
-def sketch_factor(layout: Layout, p: Parameters, noise: Array) -> Any:
+def fast_factor(layout: Layout, p: Parameters, noise: Array) -> Any:
     """A rougher one, from a third of the neighbours, which is several times faster."""
     from geovcov.gaussian_process.solvers.vecchia import VecchiaFactor, neighbour_count
 

@@ -8,8 +8,8 @@ import numpy as np
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError, listing, warn
 from geovcov.models.derived import endogenous_terms, reestimate
-from geovcov.regression.collinear import Independent
-from geovcov.regression.controls import Partial
+from geovcov.regression.collinear import IndependentColumns
+from geovcov.regression.controls import PartialOut
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.utils.arrays import Array, Mask
 
@@ -18,7 +18,7 @@ def refitted(old: Design, controls: Array, cause: str, **changes: Any) -> Design
     """`changes` has the fields that differ from the old ones. `cause` is what wipes terms out."""
     new = {name: getattr(old, name) for name in ("regressors", "instruments", "effects")} | changes
     weights = np.ones(old.nobs) if old.weights is None else old.weights
-    sweep = Partial(Absorber(new["effects"].values(), weights), controls, weights)
+    sweep = PartialOut(Absorber(new["effects"].values(), weights), controls, weights)
     kept = _surviving(old.names, old.regressors, new["regressors"], sweep, cause)
     new |= {"names": np.compress(kept, old.names), "regressors": new["regressors"][:, kept]}
     if not np.ptp(new["regressors"], axis=0).any():
@@ -45,7 +45,7 @@ def _surviving(
     told: int = 0,
 ) -> Mask:
     """The first columns have been `told` of already, and a constant's loss is no news."""
-    found = Independent.among(sweep(after), before)
+    found = IndependentColumns.among(sweep(after), before)
     lost = ~found.kept & (np.ptp(before, axis=0) > 0) & (np.arange(len(names)) >= told)
     if lost.any():
         moved = np.compress(found.kept, names)[found.shares[:, lost[~found.kept]].any(axis=1)]
