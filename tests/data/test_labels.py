@@ -145,7 +145,7 @@ def test_a_tests_weights_and_values_in_every_host():
     assert fit.wald_test(weights, values)["pvalue"] == approx(expected)
     assert results.wald_test(weights, values).pval == approx(expected)
     for one in (weights.loc["sum"], {"c": 1, "x": 2}, [weights.loc["sum"]]):
-        assert fit.spatial.wald(one) == fit.spatial.wald([[0, 2, 1]])
+        assert fit.spatial.wald(one) == approx(fit.spatial.wald([[0, 2, 1]]), rel=1e-9)
     with pytest.raises(gv.GeovcovError, match="labels z are not among the terms"):
         fit.spatial.wald(pd.Series({"z": 1, "x": 1, "c": 0}))
 

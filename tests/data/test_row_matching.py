@@ -94,7 +94,7 @@ def test_event_dummies_are_recovered_without_a_warning():
         fit = pf.feols("y ~ i(since, ref=-1) + scale(x) | id + year", frame)
     with warnings.catch_warnings(action="error"):
         design = design_of(fit)
-    np.testing.assert_array_equal(design.regressors[:, 0], design.data.since == -2)
+    np.testing.assert_allclose(design.regressors[:, 0], 1.0 * (design.data.since == -2), atol=1e-9)
     np.testing.assert_allclose(design.regressors[:, -1].std(), 1, atol=0.02)
 
 

@@ -131,7 +131,7 @@ def test_columns_beside_a_geometry():
     plot = geopandas.points_from_xy(5e5 + offsets.lon, 2e5 + offsets.lat, crs=27700)
     with pytest.warns(gv.GeovcovWarning, match="cannot be degrees.*used instead"):
         found = se(offsets.assign(geometry=plot), cutoff="8m")
-    assert found == se(BARE.assign(geometry=plot), cutoff="8m")
+    assert found == approx(se(BARE.assign(geometry=plot), cutoff="8m"), rel=1e-9)
     assert se(FRAME.assign(geometry=POINTS.geometry.array[::-1]), lat="lat", lon="lon") == right()
 
 

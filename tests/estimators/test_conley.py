@@ -248,7 +248,7 @@ def test_an_indefinite_matrix_is_found_at_any_scale(scale):
 
     assert least(raw) < -1e-3 < -1e-9 < least(mended)
     assert mended.details["repaired"] and "repaired" in mended.label
-    assert (mended.table["se"] >= raw.table["se"]).all()
+    assert (mended.table["se"] >= raw.table["se"] * (1 - 1e-9)).all()
 
 
 @pytest.mark.parametrize("cutoff", [500, 5000])

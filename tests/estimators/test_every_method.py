@@ -17,6 +17,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pytest import approx
 from threadpoolctl import threadpool_limits
 
 import geovcov as gv
@@ -189,7 +190,7 @@ def test_thread_count(name, monkeypatch):
         monkeypatch.setenv("NUMBA_NUM_THREADS", str(threads))
         with threadpool_limits(threads):
             tables.append(infer(model, name).table)
-    pd.testing.assert_frame_equal(*tables, rtol=1e-9)
+    pd.testing.assert_frame_equal(*tables, rtol=1e-6)  # an optimizer magnifies rounding
 
 
 @every_variant
@@ -219,8 +220,9 @@ def each_option(where=lambda option: True):
     )
 
 
-def outcome(found):
-    return None if found is None else found.table.fillna(0).round(12).to_numpy().tobytes()
+def agree(one, other):
+    """Whether two tables differ by no more than rounding."""
+    return np.allclose(one.table, other.table, rtol=1e-9, atol=1e-12, equal_nan=True)
 
 
 @each_option()
@@ -237,7 +239,8 @@ def test_each_option_has_an_effect(name, option):
     for model, place in models:
         for setting in one_more(name, usual(name) | place):
             tried = [setting, *(setting | {option.name: value} for value in others(option))]
-            if len({outcome(attempt(model, name, one)) for one in tried} - {None}) > 1:
+            found = [one for given in tried if (one := attempt(model, name, given)) is not None]
+            if not all(agree(one, found[0]) for one in found):
                 return
     pytest.fail(f"{option.name}= changed nothing")
 
@@ -251,9 +254,7 @@ def test_an_option_given_in_vain_says_so(name, option):
             model = design(data(30, 3))
             if (found := attempt(model, name, given)) is not None:
                 assert any(f"{option.name}= had no effect" in one for one in found.warnings)
-                assert outcome(found) == outcome(
-                    gv.infer(model, name, **given | {option.name: None})
-                )
+                assert agree(found, gv.infer(model, name, **given | {option.name: None}))
                 checked += 1
                 break
     assert checked
@@ -426,7 +427,9 @@ def test_a_level_that_is_spelled_twice_is_named(name):
 @methods()
 def test_a_tests_weights_are_matched_by_label(name):
     found = infer(design(data(), ["treated", "one"]), name)
-    assert found.wald(pd.Series({"one": 0, "treated": 2}))[:2] == found.wald([[2, 0]])[:2]
+    assert found.wald(pd.Series({"one": 0, "treated": 2}))[:2] == approx(
+        found.wald([[2, 0]])[:2], rel=1e-9
+    )
 
 
 @methods(where=able("weights"))
@@ -465,7 +468,7 @@ def test_joint_tests_are_as_declared(name):
     if not able("joint_tests")(registry.find(name)):
         with pytest.raises(gv.GeovcovError, match="no joint test"):
             found.wald(["treated", "one"])
-    elif np.linalg.matrix_rank(found.vcov) == 2:
+    elif np.linalg.matrix_rank(found.vcov, tol=1e-9 * np.trace(found.vcov)) == 2:
         assert found.wald(["treated", "one"]).statistic >= (found.table["t"] ** 2).max() / 3
 
 

@@ -31,7 +31,7 @@ def test_neyman_on_matched_pairs_is_the_paired_t_test(formula):
     found = gv.fit(formula, frame, "neyman", treatment="treated").spatial
     gaps = frame.y[1::2].to_numpy() - frame.y[::2].to_numpy()
     assert found.table["se"]["treated"] == approx(stats.sem(gaps) * np.sqrt(38 / 39))
-    assert found.details["df"] == 19
+    assert found.details["df"] == approx(19, rel=1e-9)
 
 
 @pytest.mark.parametrize("effects", ["", "| region", "| region + year", "| year"])

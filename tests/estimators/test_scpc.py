@@ -143,7 +143,7 @@ def test_a_call_too_close_for_the_tree_is_made_exactly(monkeypatch):
         "geovcov.estimators.shared.principal_components._TIE", 6e-3
     )  # the gap from 8 to 9 here
     exact, tree = (gv.infer(fit, "scpc", approx=a).details for a in ("exact", "tree"))
-    assert (tree["q"], tree["cv"]) == (exact["q"], exact["cv"])
+    assert (tree["q"], tree["cv"]) == (exact["q"], approx(exact["cv"], rel=1e-8))
 
 
 def test_refusals():

@@ -88,7 +88,7 @@ def test_a_large_panel_is_close_to_exact(effects, robust):
     fit = pf.feols(f"y ~ x | {effects}", towns(350, 4).sample(frac=0.9, random_state=0))
     options = {"unit": "id", "time": "year", "smoothness": 0.5, "robust": robust}
     quick, exact = (gv.infer(fit, "matern", approx=how, **options) for how in ("vecchia", "exact"))
-    assert quick.details["loglik"] != exact.details["loglik"]
+    assert quick.details["loglik"] != approx(exact.details["loglik"], rel=1e-10)
     assert quick.table["se"]["x"] == approx(exact.table["se"]["x"], rel=0.02)
 
 

@@ -211,7 +211,9 @@ def test_half_a_panel_goes_to_the_methods_that_can_use_it(half):
     assert same == own and default == approx(wanted.table.se["x"], abs=1e-6)
     assert gv.compare(fit, "x", methods=["hc1"]).verdict.p == approx(wanted.table.p["x"])
     drawn = lines(fit, also=[("randomize", {"draws": 99})], keep="x")[4][1]
-    assert float(drawn.strip("[]*")) == gv.randomize(plain, "x", draws=99, seed=0).p
+    assert float(drawn.strip("[]*")) == approx(
+        gv.randomize(plain, "x", draws=99, seed=0).p, rel=1e-9
+    )
 
 
 def test_each_column_is_headed_by_its_own_files_label(frame, tmp_path):

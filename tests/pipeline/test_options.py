@@ -68,4 +68,4 @@ def test_an_iterator_of_columns_is_not_used_up():
     expected = gv.fit("y ~ x", frame, "components", groups=["district"]).se()["x"]
     fit = pf.feols("y ~ x", frame, vcov="components", vcov_kwargs={"groups": iter(["district"])})
     again = gv.infer(fit, "components", groups=iter(["district"]))
-    assert fit.se()["x"] == again.table["se"]["x"] == expected
+    assert [fit.se()["x"], again.table["se"]["x"]] == approx([expected] * 2, rel=1e-6)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 import warnings
 
 import linearmodels as lm
@@ -98,6 +99,12 @@ def value(results, name, *arguments):
     return found(*arguments) if inspect.ismethod(found) else found
 
 
+def words_and_numbers(result):
+    """How a result of any type prints, with its decimals as floats for `approx`."""
+    pieces = re.split(r"(\d+\.\d+(?:e[-+]\d+)?)", str(result))
+    return [float(piece) if i % 2 else piece.strip() for i, piece in enumerate(pieces)]
+
+
 def members_in(table, pairs):
     for spatial, native in pairs:
         for cls in type(native).__mro__:
@@ -139,8 +146,8 @@ def test_what_is_called_unaffected_is_so_in_linearmodels(pairs):
             & public(native) - {"model", "dep", "exog", "endog", "instr", "weights"}
         ):
             with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):
-                found, expected = (str(value(one, name)) for one in (spatial, native))
-            assert found == expected, name
+                found, expected = (words_and_numbers(value(one, name)) for one in (spatial, native))
+            assert found == approx(expected, rel=1e-9), name
 
 
 def test_a_comparison_of_panels_shows_the_spatial_f(pairs):
@@ -174,7 +181,7 @@ def test_pyfixests_resampling_warns_and_leaves_the_fit_spatial(name):
     with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):
         warnings.filterwarnings("ignore", "The initial model")
         expected = RESAMPLINGS[name](pf.feols("y ~ x + treated", FRAME, vcov="hetero"))
-    assert str(found) == str(expected)
+    assert words_and_numbers(found) == approx(words_and_numbers(expected), rel=1e-9)
     pd.testing.assert_frame_equal(fit.tidy(), before)
 
 

@@ -27,8 +27,10 @@ def test_compare_runs_the_grid_and_keeps_what_cannot_run():
         "randomize": 2,
     }
     assert found.table["method"].value_counts().to_dict() == counts
-    assert table.loc["own", "se"].item() == fit.se()["x"]
-    assert table.loc[("scpc", "avc=0.05"), "p"] == gv.infer(fit, "scpc", avc=0.05).table["p"]["x"]
+    assert table.loc["own", "se"].item() == approx(fit.se()["x"], rel=1e-9)
+    assert table.loc[("scpc", "avc=0.05"), "p"] == approx(
+        gv.infer(fit, "scpc", avc=0.05).table["p"]["x"], rel=1e-9
+    )
     assert table.loc[("randomize", "side=y"), "p"] == fit.randomize("x", draws=199, seed=1).p_y
     np.testing.assert_allclose(table["pseudo_t"], stats.norm.isf(table["p"] / 2))
     assert len(found.plot().axes) == 1

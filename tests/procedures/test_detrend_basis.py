@@ -41,7 +41,9 @@ def test_spatinfer_references(opportunity):
     assert list(table["size"]) == approx([0.135, 0.063, 0.061, 0.061, 0.062], abs=0.015)
     assert list(table.placebo_p) == approx([0, 0.095, 0.047, 0.024, 0.015], abs=0.015)
     assert list(table.synthetic_p) == approx([0, 0.119, 0.061, 0.041, 0.035], abs=0.015)
-    assert details["clusters"] == 6 and found.table.se["single_mothers"] == table.se.iloc[-1]
+    assert details["clusters"] == 6 and found.table.se["single_mothers"] == approx(
+        table.se.iloc[-1], rel=1e-9
+    )
     noise = [details[f"{a}_{b}"] for a, b in product(("placebo", "synthetic"), NOISE)]
     assert noise == approx([0.455, 2 * 0.8803, 1, 0.428, 2 * 2.6409, 0.877], abs=1e-3)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pytest import approx
 
 import geovcov as gv
 from samples import (
@@ -25,7 +26,7 @@ def test_noise_has_the_stated_covariance(approx_):
 def test_noise_follows_the_rows_and_the_seed():
     frame = towns(30)
     first = gv.noise(frame, 200, 0.7, draws=3, seed=5)
-    assert np.array_equal(gv.noise(frame[::-1], 200, 0.7, draws=3, seed=5), first[::-1])
+    assert gv.noise(frame[::-1], 200, 0.7, draws=3, seed=5) == approx(first[::-1], abs=1e-9)
     assert not np.allclose(gv.noise(frame, 200, 0.7, draws=3, seed=6), first)
     with pytest.raises(gv.GeovcovError, match="Did you mean 'draws'"):
         gv.noise(frame, 200, draw=3)

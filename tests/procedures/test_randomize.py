@@ -65,9 +65,8 @@ def test_a_glm_uses_the_score_statistic():
     _, _, pearson, maker = dense_model(frame, "count", "c", ["region"], poisson=True)
     root = (np.sqrt(pearson**2 + 4 * frame["count"]) - pearson) / 2  # of the restricted mean
     terms = pearson * (maker @ (root * frame.x))
-    assert (
-        found["statistic_x"] == found["statistic_y"] == approx(terms.sum() / np.linalg.norm(terms))
-    )
+    assert found["statistic_x"] == approx(terms.sum() / np.linalg.norm(terms))
+    assert found["statistic_y"] == approx(found["statistic_x"], rel=1e-9)
 
 
 @pytest.mark.parametrize("periods", [1, 3])

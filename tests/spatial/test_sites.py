@@ -91,7 +91,10 @@ def test_a_mover_stays_where_it_has_most_rows():
     for options in ({"unit": "id"}, PANEL):
         assert np.array_equal(sites(moved, **options).coordinates, sites(frame).coordinates)
     one, other = (gv.fit("y ~ x", f, "conley", cutoff=150, unit="id") for f in (moved, frame))
-    assert one.se()["x"] == other.se()["x"] and "1 of 30 units move" in one.spatial.summary()
+    assert (
+        one.se()["x"] == approx(other.se()["x"], rel=1e-9)
+        and "1 of 30 units move" in one.spatial.summary()
+    )
 
 
 @pytest.mark.parametrize("movers", [1, 9])

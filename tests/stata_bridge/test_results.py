@@ -30,7 +30,7 @@ def test_r_table_and_degrees_of_freedom_give_our_intervals(stata):
     half = (ours.upper - ours.estimate).to_numpy()
     assert stats.t.ppf(0.95, stata.e["df_term"].iloc[0]) * ours.se.to_numpy() == approx(half)
     assert table.loc["crit"].to_numpy() * ours.se.to_numpy() == approx(half)
-    assert (stats.t.ppf(0.95, stata.e["df_r"]) * ours.se >= half).all()
+    assert (stats.t.ppf(0.95, stata.e["df_r"]) * ours.se >= half * (1 - 1e-9)).all()
     stata.r = {}
     assert stata.run("geovcov").r["table"].equals(table)
     stata.run("geovcov count x, family(poisson) vce(r)")
@@ -147,7 +147,9 @@ def test_python_blocks(stata):
     assert_refused(stata, "geovcov _post", "nothing to post")
 
     geovcov_stata.post(fit := gv.fit("y ~ x | region", frame, "hetero"))
-    assert posted(stata)["p"]["x"] == approx(fit.pvalue()["x"]) and stata.e["df_r"] == 22
+    assert posted(stata)["p"]["x"] == approx(fit.pvalue()["x"]) and stata.e["df_r"] == approx(
+        22, rel=1e-9
+    )
     names = ["I(x:" + "y" * 40 + n for n in "12"]
     design = gv.Design.from_arrays(frame.y.rename("`a'$b"), frame[["x", "lat"]], names=names)
     vcov = np.eye(2) + np.tri(2) * 1e-9

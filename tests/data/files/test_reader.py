@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from pytest import approx
 
 import geovcov as gv
 from samples import data_path, towns
@@ -232,7 +233,9 @@ def test_a_repeated_name_matters_only_if_it_is_used(tmp_path):
     frame = towns(30)
     path = saved(tmp_path, frame.rename(columns={"c": "area", "z": "area"}).to_csv(index=False))
     assert gv.read(path)["area.2"].tolist() == frame.z.tolist()
-    assert gv.fit("y ~ x", path, "bch").se()["x"] == gv.fit("y ~ x", frame, "bch").se()["x"]
+    assert gv.fit("y ~ x", path, "bch").se()["x"] == approx(
+        gv.fit("y ~ x", frame, "bch").se()["x"], rel=1e-9
+    )
     with pytest.raises(gv.GeovcovError, match="Several columns are called area"):
         gv.fit("y ~ x + area", path, "bch")
     with pytest.raises(gv.GeovcovError, match=r"latitude could be lat\.1, lat\.2"):

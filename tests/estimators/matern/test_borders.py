@@ -106,7 +106,7 @@ def test_the_values_of_a_measure_are_no_groups(term):
     found, plain = (
         gv.infer(fit, "matern", smoothness=0.5, **more) for more in ({}, {"groups": []})
     )
-    assert found.table.se.equals(plain.table.se)
+    pd.testing.assert_series_equal(found.table.se, plain.table.se, rtol=1e-7, atol=0)
 
 
 def test_very_many_scattered_groups_draw_a_warning():

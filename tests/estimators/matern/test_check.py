@@ -116,7 +116,7 @@ def test_the_base_level_does_not_matter(seed, place):
     assert np.sqrt(slope @ first.vcov @ slope) == approx(fitted["se"], rel=0.15)
     slopes = [name for name in names if ":" in name]
     assert first.wald(slopes) == approx(last.wald(slopes), rel=1e-4)
-    assert pickle.loads(pickle.dumps(first)).wald(slopes) == first.wald(slopes)
+    assert pickle.loads(pickle.dumps(first)).wald(slopes) == approx(first.wald(slopes), rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ def test_self_check_matches_kriging_by_hand():
     leverage = 1 - np.diag(case.maker)
     cook = e**2 * leverage / (3 * (e @ e) / 77 * (1 - leverage) ** 2)
     assert details["max_cook"] == approx(cook.max())
-    assert details["moran_z"] == gv.moran(case.fit).z
+    assert details["moran_z"] == approx(gv.moran(case.fit).z, rel=1e-9)
 
 
 def test_two_step_recipe_takes_medians_of_periods():
@@ -261,7 +261,7 @@ def test_interpolated_likelihoods_change_little():
     with reusing_spectra():
         quick = gv.infer(fit, "matern")
     direct = gv.infer(fit, "matern")
-    assert quick.details["loglik"] != direct.details["loglik"]
+    assert quick.details["loglik"] != approx(direct.details["loglik"], rel=1e-12)
     pd.testing.assert_frame_equal(
         quick.table[["se", "upper"]], direct.table[["se", "upper"]], rtol=1e-3
     )

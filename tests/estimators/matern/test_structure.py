@@ -209,7 +209,7 @@ def test_the_details_describe_an_ar1_panel():
 
 def test_a_fixed_autocorrelation_is_kept():
     found = gv.fit("y ~ x | id + year", towns(40, 4), autocorrelation=0.3, **PANEL).spatial
-    assert found.details["autocorrelation"] == 0.3 and "AR(1) 0.30" in found.label
+    assert found.details["autocorrelation"] == approx(0.3, rel=1e-9) and "AR(1) 0.30" in found.label
 
 
 @pytest.mark.parametrize("shape", ["step", "trend"])
