@@ -64,8 +64,8 @@ def correlations(frame, model, outcomes, unit="id"):
 
 @pytest.mark.parametrize("name", CASES)
 def test_dense_formula_with_missing_outcomes(name, monkeypatch):
-    monkeypatch.setattr("geovcov.estimators.tmo.estimator.correlations._ROWS", 16)
-    monkeypatch.setattr("geovcov.estimators.tmo.estimator.correlations._COLUMNS", 24)
+    monkeypatch.setattr("geovcov.estimators.tmo.correlations._ROWS", 16)
+    monkeypatch.setattr("geovcov.estimators.tmo.correlations._COLUMNS", 24)
     frame = everything(80, 3 if name == "panel" else 1).drop(index=7).reset_index(drop=True)
     frame.loc[[2, 11], ["aux1", "aux2"]] = frame.loc[[5], "aux3"] = np.nan
     case = Case(name, frame)

@@ -114,8 +114,8 @@ def test_a_bad_declaration_is_refused(arguments, message):
 
 def test_a_module_among_the_estimators_is_a_method(tmp_path):
     (tmp_path / "plain.py").write_text(
-        "from geovcov.declaration import Method\n"
-        "from geovcov.estimators._baselines import hc1\n"
+        "from geovcov.core.method import Method\n"
+        "from geovcov.estimators.shared.baselines import hc1\n"
         "METHOD = Method(name='plain', estimator=hc1, summary='Only a file')\n"
     )
     script = (

@@ -33,8 +33,8 @@ def dense_variance(a, e, sigma, maker, regions):
 @pytest.mark.parametrize("name", ["ols", "weighted", "iv", "poisson"])
 @pytest.mark.parametrize("at_once", [2**23, 500])
 def test_the_variance_is_the_dense_formula(name, at_once, monkeypatch):
-    monkeypatch.setattr("geovcov.estimators.matern.estimator.check.CHUNK_SIZE", at_once)
-    monkeypatch.setattr("geovcov.estimators.matern.estimator.variances._WIDEST_LOG_RATIO", 0)
+    monkeypatch.setattr("geovcov.estimators.matern.check.CHUNK_SIZE", at_once)
+    monkeypatch.setattr("geovcov.estimators.matern.variances._WIDEST_LOG_RATIO", 0)
     case = Case(name)
     found = case.infer("matern")
     regions = Regions.of(Sites.of(case.frame[["lat", "lon"]].to_numpy(), True), ())
@@ -47,7 +47,7 @@ def test_the_variance_is_the_dense_formula(name, at_once, monkeypatch):
 def test_simulated_squares_are_close_to_exact(monkeypatch):
     case = Case("panel")
     exact = case.infer("matern")
-    monkeypatch.setattr("geovcov.estimators.matern.estimator.squares._EXACT_NUMBERS", 0)
+    monkeypatch.setattr("geovcov.estimators.matern.squares._EXACT_NUMBERS", 0)
     drawn = case.infer("matern")
     assert drawn.details["robust_draws"] and "robust_draws" not in exact.details
     assert list(drawn.table["se"]) == approx(list(exact.table["se"]), rel=0.02)
