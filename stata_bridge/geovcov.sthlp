@@ -129,7 +129,7 @@ Default: auto{p_end}
 {syntab:vce(tmo)}
 {synopt:{opt outcomes(varlist)}}Names, or patterns such as *_d. Use dozens. Required{p_end}
 {synopt:{opt threshold(#)}}Fixes it, as a correlation{p_end}
-{synopt:{opt cluster(varname)}}Keep a cluster's pairs too, and judge only the others{p_end}
+{synopt:{opt cluster(varname)}}Keep a cluster's pairs too, and test only the others{p_end}
 {synopt:{opt cutoff(#)}}Keep the pairs within this distance too{p_end}
 {synopt:{opt kernel(uniform|bartlett|epanechnikov)}}Their weights. Only with cutoff(). Default: uniform{p_end}
 {synopt:{opt base(hc1|cluster|conley|scpc)}}The estimator underneath. SCPC brings its critical values (equations B.9 and B.10); the others

@@ -146,6 +146,8 @@ class Design:
         store(
             "effects", {name: level_codes(name, codes, n) for name, codes in self.effects.items()}
         )
+        if (self.further or self.instruments is not None) and self.lacks("residualize"):
+            raise GeovcovError("further= and instruments= need residuals= and regressors= too.")
         if (self.working_weights <= 0).any():
             raise GeovcovError("Weights must be positive. Drop the rows whose weight is zero.")
         if self.residual_df < 1:

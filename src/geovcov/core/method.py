@@ -26,7 +26,7 @@ NEEDS = {
 ABILITIES = {
     "joint_tests": ("joint tests", True),
     "instruments": ("instruments", True),
-    "glms": ("GLMs", True),
+    "glms": ("GLMs or other nonlinear models", True),
     "weights": ("weights", True),
     "effects": ("fixed effects", True),
     "indices": ("models with several indices", True),

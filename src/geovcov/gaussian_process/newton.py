@@ -4,8 +4,8 @@ It ends with the Hessian, which gives the parameters' uncertainty. Differences r
 Hessian's axes, with steps suited to each: with many rows the likelihood is a ridge too narrow for
 any fixed step.
 
-It is written by hand because scipy's optimizers need more likelihood evaluations to reach the same
-peak and its Hessian: `benchmarks/optimizers.py` counts them, and docs/performance.md has the table.
+It is written by hand because scipy's optimizers take longer to reach the same peak and its Hessian:
+`benchmarks/optimizers.py` times them.
 """
 
 from collections.abc import Callable

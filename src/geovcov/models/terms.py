@@ -16,7 +16,7 @@ def terms_of_interest(design: Design) -> Mask:
     """The slopes, without effects and trends that are written as terms; failing any, all terms."""
     slopes = design.varying
     others = slopes.copy()
-    if slopes.sum() >= _FEWEST_LEVELS:
+    if slopes.sum() >= _FEWEST_LEVELS and design.regressors is not None:
         for factor in control_factors(design):
             others[factor.columns] = False
         others[_group_trends(design)] = False

@@ -19,7 +19,8 @@ from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.shared.exceptions import COUNTED_LEVELS, REPAIRED_TERMS
 from geovcov.estimators.shared.principal_components import AVC, principal_components
 from geovcov.estimators.tmo.correlations import BaseKernel, Correlations
-from geovcov.estimators.tmo.diagnostics import ThresholdedSum, TmoDiagnostics
+from geovcov.estimators.tmo.diagnostics import TmoDiagnostics
+from geovcov.estimators.tmo.pair_sum import ThresholdedSum
 from geovcov.estimators.tmo.residuals import UnitResiduals, unit_residuals
 from geovcov.estimators.tmo.threshold import NULLS, Histogram
 from geovcov.models.paired_levels import paired_levels
