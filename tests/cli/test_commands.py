@@ -29,9 +29,11 @@ def run(tmp_path, capsys, monkeypatch):
 
 def test_demo_shows_the_usual_error_fooled_with_the_few_libraries_that_it_installs():
     root = Path(__file__).parents[2]
-    needs = re.search('demo_needs="(.*)"', (root / "dev").read_text())[1].split()
+    needs = re.search('demo_needs="(.*)"', (root / "dev").read_text())[1]
     every = tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"]
-    absent = {re.match(r"[\w-]+", name)[0].replace("-", "_") for name in every} - set(needs)
+    absent = {re.match(r"[\w-]+", name)[0].replace("-", "_") for name in every} - set(
+        needs.replace("-", "_").split()
+    )
     script = f"""
 import sys
 class Absent:

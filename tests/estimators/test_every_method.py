@@ -131,7 +131,7 @@ every_variant = pytest.mark.parametrize(("name", "options", "periods"), list(var
 def test_the_declaration_matches_the_code(name):
     method = registry.find(name)
     taken = list(inspect.signature(method.estimator).parameters.values())[2:]
-    assert {p.name for p in taken} == {o.name for o in method.options if o != REPAIR}
+    assert {p.name for p in taken} == {o.name for o in method.options}
     assert all(p.default is p.empty for p in taken), "defaults belong in the declaration"
     assert method.name == name and method.summary and method.source and method.estimator.__doc__
     assert all(o.help and (o.required or o.checked(o.default) == o.default) for o in method.options)

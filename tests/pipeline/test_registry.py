@@ -128,8 +128,9 @@ def test_a_module_among_the_estimators_is_a_method(tmp_path):
 def test_help():
     assert [line.split()[0] for line in gv.methods().splitlines()[:2]] == ["matern", "conley"]
     page = " ".join(gv.methods("conley").split())
-    for part in ("GMM Estimation", "cutoff: a length (km) or 'auto'; required", "Needs: coord"):
+    for part in ("GMM Estimation", "cutoff: a length (km) or 'auto'; required"):
         assert part in page
+    assert "coordinates" in page.split("Needs:")[1].split("Serves:")[0]
     assert "Does not serve: joint tests" in gv.methods("scpc")
     with pytest.raises(gv.GeovcovError, match="Did you mean 'conley'"):
         gv.methods("conly")

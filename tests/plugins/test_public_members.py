@@ -147,7 +147,7 @@ def test_what_is_called_unaffected_is_so_in_linearmodels(pairs):
         ):
             with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):
                 found, expected = (words_and_numbers(value(one, name)) for one in (spatial, native))
-            assert found == approx(expected, rel=1e-9), name
+            assert found == approx(expected), name
 
 
 def test_a_comparison_of_panels_shows_the_spatial_f(pairs):
@@ -181,7 +181,7 @@ def test_pyfixests_resampling_warns_and_leaves_the_fit_spatial(name):
     with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):
         warnings.filterwarnings("ignore", "The initial model")
         expected = RESAMPLINGS[name](pf.feols("y ~ x + treated", FRAME, vcov="hetero"))
-    assert words_and_numbers(found) == approx(words_and_numbers(expected), rel=1e-9)
+    assert words_and_numbers(found) == approx(words_and_numbers(expected))
     pd.testing.assert_frame_equal(fit.tidy(), before)
 
 

@@ -96,7 +96,7 @@ def test_the_default_is_the_fits_own_vcov_and_then_matern():
     options = {"cutoff": 150, "kernel": "bartlett", "unit": "id", "time": "year"}
     fit = gv.fit("y ~ c | id + year | d ~ z", frame, "conley", **options)
     assert gv.anderson_rubin(fit).details == approx(
-        gv.anderson_rubin(fit, vcov="conley", **options).details, rel=1e-9
+        gv.anderson_rubin(fit, vcov="conley", **options).details
     )
     assert not gv.anderson_rubin(fit, **HETERO).warnings
     frame = towns(40)

@@ -11,6 +11,10 @@ from samples import great_circle, real, towns
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+def cluster_of_row(inference):
+    return inference.diagnostics._parts.of_row
+
+
 @pytest.fixture(scope="module")
 def opportunity():
     terms = "single_mothers + short_commute + gini + dropout_rate + social_cap + dropout_na"
@@ -25,12 +29,12 @@ def test_medoids_are_those_of_rs_pam(opportunity, sizes):
     found = gv.infer(
         opportunity, "bch", clusters=len(sizes), partition="medoids", coords=["X", "Y"]
     )
-    assert sorted(np.bincount(found.of_row)) == sizes
+    assert sorted(np.bincount(cluster_of_row(found))) == sizes
 
 
 def test_no_swap_improves_the_medoids():
     frame = towns(50)
-    cluster = gv.fit("y ~ x", frame, "bch", clusters=4, partition="medoids").spatial.of_row
+    cluster = cluster_of_row(gv.fit("y ~ x", frame, "bch", clusters=4, partition="medoids").spatial)
     d = great_circle(frame)
     members = [np.flatnonzero(cluster == g) for g in range(4)]
     medoids = [rows[d[np.ix_(rows, rows)].sum(axis=1).argmin()] for rows in members]
