@@ -95,7 +95,7 @@ class PairKernel:
         """Σ k_ij ψ_i ψ_j'."""
         if self.fast_meat is not None:
             return self.fast_meat(scores)
-        if self.between is None:
+        if self.between is None:  # clusters
             totals = dummies(self.cells).T @ scores
             return totals.T @ totals
         return self._meat_among(np.arange(len(scores)), scores)

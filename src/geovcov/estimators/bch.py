@@ -36,7 +36,10 @@ def bch(
     adjust: str | None,
     row_factor: bool = False,
 ) -> Inference:
-    """V = Σ_g S_g S_g' · G/(G−1), where S_g sums the scores of cluster g; t with G−1 df."""
+    """V = Σ_g S_g S_g' · G/(G−1), where S_g sums the scores of cluster g; t with G−1 df.
+
+    With `adjust`, the sums and the df are Bell and McCaffrey's, and there is no factor.
+    """
     parts = find_partition(where, clusters, partition)
     count = len(parts)
 

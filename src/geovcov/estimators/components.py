@@ -32,7 +32,10 @@ def components(
     likelihood: str,
     approx: str,
 ) -> Inference:
-    """V = A'ΣA, with Σ = σ²I + Σ_g σ_g²·[same group of g] + σ_d²·exp(−d/θ)."""
+    """V = A'ΣA, for the influence A and the errors' fitted covariance Σ.
+
+    Σ is σ²I, plus σ_g²·[same group] for each grouping g, plus σ_d²·exp(−d/θ).
+    """
     found = read_groups(design, groups)
     if distance:
         sites = where.positions

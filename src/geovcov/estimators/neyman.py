@@ -25,7 +25,7 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
     """V = s²(1/M₀ + 1/M₁), where s² is the variance of the M clusters' mean residuals.
 
     Covariates that take up p degrees of freedom multiply it by (M−2)/(M−2−p), and by the inflation
-    that their imbalance causes.
+    that their imbalance causes. A treatment that is not coded 0 and 1 divides it by its step².
     """
     column = _treatment(design, treatment)
     name, values = design.names[column], design.regressors[:, column]

@@ -135,7 +135,7 @@ def _neighbourhood(
 
 
 def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) -> float:
-    from geovcov.estimators.matern import METHOD as DIRECT
+    from geovcov.estimators.matern import METHOD as MATERN
 
     if isinstance(near, ByMatrix):
         raise GeovcovError("cutoff='auto' needs coordinates. With distance=, give a number.")
@@ -144,9 +144,9 @@ def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) 
         if where.unit is not None and where.time is not None
         else replace(where, unit=None, time=None)
     )
-    place.sites.require(DIRECT.fewest_sites, "cutoff='auto'")
+    place.sites.require(MATERN.fewest_sites, "cutoff='auto'")
     place = with_panel(design, place)[0]
-    reach = DIRECT.estimate(design, place, DIRECT.complete({})).details["effective_range"]
+    reach = MATERN.estimate(design, place, MATERN.complete({})).details["effective_range"]
     # Without spatial structure the range is zero, and each site pairs with itself alone.
     return max(float(near.sites.arc(reach)), 1e-9)
 

@@ -29,7 +29,6 @@ _HALFWAY, _RISE = 0.9, 0.5
 _HEAVY = 0.015
 """The share of a variance from which the ties among a row or a site and its like count."""
 _INVISIBLE = 1e-6
-"""Each thread holds several arrays of this size."""
 
 
 class Ratio(NamedTuple):

@@ -41,9 +41,10 @@ def matern_hac(
     approx: str,
     repair: bool,
 ) -> Inference:
-    """V = Σ C_ij m_ij A_i A_j', for the fitted C; m_ij is (e_i² + e_j²)/2 or e_i e_j.
+    """V = Σ C_ij m_ij A_i A_j', for the influence A and the fitted correlation C.
 
-    In a panel C is a product, whose factor in time is the residuals' correlation between periods.
+    m_ij is (e_i² + e_j²)/2 or e_i e_j. In a panel C is a product, whose factor in time is the
+    residuals' correlation between periods.
     """
     layout = Layout(where.sites, where.panel, approx=approx)
     check_sites_vary(design, layout, "matern_hac")
@@ -76,9 +77,10 @@ def matern_hac(
     if meat == "products":
         return sandwich(design, Sandwich(kernel.on_pairs(), repair=repair), normal, **described)
     half = (design.scores * design.residuals[:, None]).T @ kernel.times(design.influence)
-    # Squares do not cancel, so only their noise is to be checked, and HC1's is the same.
+    vcov = (half + half.T) / 2
+    # For the check of the design alone: squares do not cancel, and are as noisy as HC1.
     like_hc1 = Sandwich(PairKernel(np.arange(design.nobs)), design.small_sample_factor, repair)
-    return assemble(design, (half + half.T) / 2, normal, form=like_hc1, **described)
+    return assemble(design, vcov, normal, form=like_hc1, **described)
 
 
 METHOD = Method(

@@ -37,6 +37,9 @@ class MaternKernel:
             parts.append(mixed.reshape(shape)[unit, period])
         return np.hstack(parts)
 
+    def meat(self, scores: Array) -> Array:
+        return scores.T @ self.times(scores)
+
     def on_pairs(self) -> PairKernel:
         (member, period), sites, p = self._cells, self.layout.sites, self.parameters
 
@@ -48,7 +51,7 @@ class MaternKernel:
 
         ranks = self.layout.ranks()[member]
         kernel = PairKernel.on_rows(ranks * len(self.in_time) + period, between)
-        return replace(kernel, fast_meat=lambda scores: scores.T @ self.times(scores))
+        return replace(kernel, fast_meat=self.meat)
 
     @property
     def _cells(self) -> tuple[Codes, Codes]:
