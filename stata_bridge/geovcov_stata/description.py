@@ -1,6 +1,7 @@
 """What e() says of a model: for tables, and so that a later command can estimate it again."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from geovcov.core.design import Design
@@ -11,11 +12,22 @@ from geovcov_stata import location, memory, options
 from geovcov_stata.fit_statistics import fit_statistics
 from geovcov_stata.job import Job
 from geovcov_stata.location import Group
+from geovcov_stata.results import Estimates
+from geovcov_stata.terms import Term
 
 _INVERSE_LINKS = {"poisson": "exp", "logit": "invlogit", "probit": "normal"}
 
 
-def of(job: Job, design: Design, inference: Inference, used: list[Group]) -> dict[str, Any]:
+def estimates(
+    job: Job, design: Design, inference: Inference, used: list[Group], terms: list[Term]
+) -> Estimates:
+    """The job's own text is stored exactly as it is."""
+    found = Estimates.of(inference, job.level, terms)
+    values = found.values | _values(job, design, inference, used)
+    return replace(found, depname=str(job.model.outcome), values=values)
+
+
+def _values(job: Job, design: Design, inference: Inference, used: list[Group]) -> dict[str, Any]:
     model, vce = job.model, job.vce
     assert vce is not None
     listed = {part: " ".join(map(str, terms)) for part, terms in model.terms.items()}

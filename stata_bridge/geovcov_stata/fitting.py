@@ -4,11 +4,14 @@ geovcov's own least squares serves, not pyfixest's. It takes offsets and several
 variables, and it drops no row of its own accord, so the sample stays the one that Stata marked.
 """
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
+from geovcov.regression.collinear import NEGLIGIBLE, Independent
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.utils.arrays import Array
 from geovcov_stata.model import Model
@@ -36,10 +39,16 @@ def estimate(
         return pd.DataFrame({str(t): ones if t == CONSTANT else t.values(frame) for t in terms})
 
     def independent(terms: list[Term]) -> list[Term]:
-        terms = [term for term in terms if term.estimated]
-        columns = matrix(terms).to_numpy()
-        kept = _independent(columns, absorb, working, screened) if terms else []
-        return [terms[j] for j in kept]
+        """As in Stata, it is the later of two collinear columns that goes."""
+        if not (terms := [term for term in terms if term.estimated]):
+            return []
+        columns, root = matrix(terms).to_numpy(), np.sqrt(working)[:, None]
+        tolerance = _ROUNDING * np.linalg.norm(root * columns, axis=0)
+        if not screened:
+            centred = root * (columns - np.average(columns, 0, working))
+            tolerance = np.maximum(tolerance, _FLOAT_PRECISION * np.linalg.norm(centred, axis=0))
+        found = Independent.among(root * absorb(columns), tolerance[None] / NEGLIGIBLE)
+        return list(compress(terms, found.kept))
 
     exog = [*model.intercept, *model.terms["exog"]]
     kept = independent([*exog, *model.terms["endog"]])
@@ -65,24 +74,6 @@ def estimate(
         family=model.family,
         offset=_offset(model, frame),
     )
-
-
-def _independent(columns: Array, absorb: Absorber, weights: Array, screened: bool) -> list[int]:
-    """As in Stata, it is the later of two collinear columns that goes."""
-    root = np.sqrt(weights)[:, None]
-    negligible = _ROUNDING * np.linalg.norm(root * columns, axis=0)
-    if not screened:
-        spread = np.linalg.norm(root * (columns - np.average(columns, 0, weights)), axis=0)
-        negligible = np.maximum(negligible, _FLOAT_PRECISION * spread)
-    small = np.asarray(np.linalg.qr(root * absorb(columns), mode="r"))
-    basis, kept = np.zeros(small.T.shape), list[int]()
-    for j, column in enumerate(small.T):
-        for _ in range(2):  # once would leave rounding that the next column takes for a direction
-            column = column - (basis[: len(kept)] @ column) @ basis[: len(kept)]
-        if (length := np.linalg.norm(column)) > negligible[j]:
-            basis[len(kept)] = column / length
-            kept.append(j)
-    return kept
 
 
 def _offset(model: Model, frame: pd.DataFrame) -> Array | None:

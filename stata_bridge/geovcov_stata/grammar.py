@@ -1,9 +1,8 @@
 """A command line, read without Stata's help, so that what Stata makes of it can be checked."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
+from typing import Self
 
 from geovcov.errors import GeovcovError
 
@@ -28,7 +27,7 @@ class CommandLine:
     options: str
 
     @classmethod
-    def read(cls, line: str) -> CommandLine:
+    def read(cls, line: str) -> Self:
         pieces = split(line, ",")
         # A second comma closes the options, so that they may come before if.
         main, options = " ".join(pieces[::2]), " ".join(pieces[1::2])

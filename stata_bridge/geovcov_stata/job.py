@@ -1,7 +1,5 @@
 """What a command line asks for."""
 
-from __future__ import annotations
-
 import inspect
 import re
 from collections.abc import Mapping

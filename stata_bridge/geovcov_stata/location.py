@@ -1,12 +1,10 @@
 """Where and when the rows are: as typed, as in the last estimation, or by xtset and spset."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 from sfi import Characteristic
@@ -44,7 +42,7 @@ class Location:
     ignores_xtset: bool
 
     @classmethod
-    def of(cls, typed: Typed, *, inherit: bool) -> Location:
+    def of(cls, typed: Typed, *, inherit: bool) -> Self:
         earlier = dict(grammar.split_options(memory.macro("location_typed"))) if inherit else {}
         if "noxtset" in typed:
             earlier = {name: text for name, text in earlier.items() if name not in PANEL}
@@ -54,7 +52,7 @@ class Location:
         return cls(place, panel, ignores_xtset)
 
     @classmethod
-    def posted(cls) -> Location:
+    def posted(cls) -> Self:
         """Just what the geovcov results in e() used, whatever has been declared since."""
         used = Group(dict(grammar.split_options(memory.macro("location"))), explicit=True)
         return cls(used, Group({}), ignores_xtset=True)

@@ -10,9 +10,7 @@ import pandas as pd
 from sfi import Data, Macro, Matrix, Missing, Scalar
 
 from geovcov.errors import GeovcovError, listing, suggestion
-from geovcov.utils.arrays import Array, Codes
-
-_PROBE = 2_000
+from geovcov.utils.arrays import SAMPLE_ROWS, Array, Codes
 
 
 def variables() -> list[str]:
@@ -82,7 +80,7 @@ def possible_groupings(rows: Codes) -> list[str]:
     own = [name for name in variables() if name[:2] != "__"]
     return [
         name
-        for name, values in read(own, rows[:_PROBE]).dropna(axis="columns").items()
+        for name, values in read(own, rows[:SAMPLE_ROWS]).dropna(axis="columns").items()
         if values.dtype.kind != "f" or (values % 1 == 0).all() or values.duplicated().any()
     ]
 

@@ -1,10 +1,9 @@
 """What is to be estimated, whether it was typed or is read from e()."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 from geovcov.errors import GeovcovError
 from geovcov.utils.options import choice
@@ -28,7 +27,7 @@ class Model:
     weight: str = ""
 
     @classmethod
-    def typed(cls, line: grammar.CommandLine, options: Mapping[str, str | None]) -> Model:
+    def typed(cls, line: grammar.CommandLine, options: Mapping[str, str | None]) -> Self:
         """Its terms come later, once Stata has expanded them."""
         family = choice("family", options.get("family") or "linear", _FAMILIES)
         family = "linear" if family == "gaussian" else family
@@ -49,7 +48,7 @@ class Model:
             weight=line.weight,
         )
 
-    def expanded(self, names: Mapping[str, list[str]]) -> Model:
+    def expanded(self, names: Mapping[str, list[str]]) -> Self:
         """As in Stata, the first variable is the outcome even if one word stood for several."""
         outcome, *others = names["depvar"]
         lists = {**names, "depvar": [outcome], "exog": [*others, *names["exog"]]}

@@ -1,7 +1,5 @@
 """Options as Stata users type them, matched to what the methods declare."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any

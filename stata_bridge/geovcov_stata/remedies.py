@@ -10,7 +10,6 @@ from geovcov.core.design import Design
 from geovcov.utils.options import number
 from geovcov_stata import description, results
 from geovcov_stata.naming import named_terms
-from geovcov_stata.results import Estimates
 from geovcov_stata.terms import CONSTANT
 from geovcov_stata.wording import in_stata
 from geovcov_stata.workspace import Workspace
@@ -51,8 +50,7 @@ def _detrend(space: Workspace, design: Design) -> str:
     tables = [note for note in inference.notes if "\n" in note]
     inference = replace(inference, notes=tuple(n for n in inference.notes if n not in tables))
     terms = [t for t in job.model.regressors if t != CONSTANT or str(t) in inference.names]
-    found = replace(Estimates.of(inference, job.level, terms), depname=str(job.model.outcome))
-    found = found.described(description.of(job, design, inference, space.used()))
+    found = description.estimates(job, design, inference, space.used(), terms)
     found.post()
     return "\n".join([found.report(), *tables])
 

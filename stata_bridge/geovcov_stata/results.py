@@ -1,13 +1,11 @@
 """Handing results to the ado-file, in the matrices and macros that it posts."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ from scipy import special
 from sfi import Macro, Matrix, Missing
 
 from geovcov.core.inference import Inference
-from geovcov.hosts.discovery import summary_of
+from geovcov.hosts.discovery import inference_in, summary_of
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import number
 from geovcov_stata import display, memory
@@ -44,14 +42,12 @@ class Estimates:
     values: dict[str, Any]
 
     @classmethod
-    def of(cls, fit: Any, level: float, terms: Sequence[Term] | None = None) -> Estimates:
+    def of(cls, fit: Any, level: float, terms: Sequence[Term] | None = None) -> Self:
         """Any host's fit, or an Inference. One of the `terms` that it lacks was omitted."""
         level = number("level", level, 10, 99.99)
-        fit = (
-            replace(fit, table_terms=()) if isinstance(fit, Inference) else fit
-        )  # lost terms are omitted
-        facts = summary_of(fit, level / 100)
-        spatial = fit if isinstance(fit, Inference) else getattr(fit, "spatial", None)
+        if isinstance(fit, Inference):  # lost terms are omitted
+            fit = replace(fit, table_terms=())
+        facts, spatial = summary_of(fit, level / 100), inference_in(fit)
         nominal = facts.df if spatial is None else spatial.reference.nominal_df
         table = facts.table.assign(df=_matching_df(facts.table, nominal, level / 100))
         if terms is None:
@@ -78,7 +74,7 @@ class Estimates:
         return cls(table, (vcov + vcov.T) / 2, stata_names([facts.outcome])[0], facts.nobs, values)
 
     @classmethod
-    def posted(cls) -> Estimates:
+    def posted(cls) -> Self:
         """As much of e() as `report` needs."""
         rows = {column: memory.matrix(name)[0] for name, column in ROWS.items()}
         table = pd.DataFrame(rows, Matrix.getColNames("e(b)"))
@@ -86,10 +82,6 @@ class Estimates:
         values |= {"level": memory.scalar("level"), "notes": memory.macro("notes")}
         nobs = int(memory.scalar("N"))
         return cls(table, memory.matrix("V"), memory.macro("depvar"), nobs, values)
-
-    def described(self, values: Mapping[str, Any]) -> Estimates:
-        """With text that is stored exactly as it is."""
-        return replace(self, values=self.values | dict(values))
 
     def post(self) -> None:
         for matrix, column in ROWS.items():

@@ -15,14 +15,13 @@ from geovcov.core.distributions import pseudo_t
 from geovcov.core.inference import Inference
 from geovcov.errors import WarningLog, warn
 from geovcov.pipeline.run import run_method
-from geovcov.procedures.study import row_names
+from geovcov.procedures.results import row_names
 from geovcov.utils.threads import single_blas
 from geovcov_stata import description, earlier, memory, remedies, results
 from geovcov_stata.job import STUDIES
 from geovcov_stata.location import Group, Location
 from geovcov_stata.naming import named_terms
 from geovcov_stata.output import say
-from geovcov_stata.results import Estimates
 from geovcov_stata.terms import Term
 from geovcov_stata.usual import USUAL
 from geovcov_stata.vce import Vce
@@ -56,9 +55,7 @@ def _estimate(space: Workspace, design: Design) -> str:
     if job.vce.method is USUAL["ols"] and job.model.weight_type == "pweight":
         warn("vce(ols) treats pweights as aweights. Sampling weights call for vce(robust).")
     inference = _infer(space, design, job.vce, space.used())
-    found = Estimates.of(inference, job.level, job.model.regressors)
-    found = replace(found, depname=str(job.model.outcome))
-    found = found.described(description.of(job, design, inference, space.used()))
+    found = description.estimates(job, design, inference, space.used(), job.model.regressors)
     if job.task == "replay":
         _confirm_errors(inference)
     else:
@@ -120,12 +117,5 @@ def _own_row(space: Workspace, design: Design, term: str) -> dict[str, Any]:
     se = np.sqrt(np.diag(memory.matrix("V")))[keys.index(key)] if key in keys else np.nan
     se, df = se or np.nan, np.nan_to_num(memory.scalar("df_r"), nan=np.inf)
     half, p = special.stdtrit(df, 0.975) * se, 2 * special.stdtr(df, -abs(estimate / se))
-    interval = {"lower": estimate - half, "upper": estimate + half}
-    return {
-        "setting": memory.macro("cmd"),
-        "estimate": estimate,
-        "se": se,
-        "p": p,
-        "df": df,
-        **interval,
-    }
+    figures = {"estimate": estimate, "se": se, "p": p, "df": df, "setting": memory.macro("cmd")}
+    return figures | {"lower": estimate - half, "upper": estimate + half}

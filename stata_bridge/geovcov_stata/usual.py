@@ -12,13 +12,12 @@ from geovcov.core.method import Method
 from geovcov.core.option import Option
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError
-from geovcov.estimators.shared.baselines import classical
-from geovcov.regression.fixed_effects import dummies
+from geovcov.estimators.shared.baselines import classical, clustered, hc1
 from geovcov.utils.arrays import Array
 
 
 def _robust(design: Design, where: Where) -> Inference:
-    vcov = design.scores.T @ design.scores * design.small_sample_factor
+    vcov = hc1(design, where).raw_vcov
     return _student(design, vcov, design.residual_df, "heteroskedasticity-robust (HC1)")
 
 
@@ -33,11 +32,10 @@ def _leveraged(power: int) -> Callable[[Design, Where], Inference]:
 
 
 def _clustered(design: Design, where: Where, *, cluster: Any) -> Inference:
-    codes, labels = design.rows.groups(cluster, "cluster")
+    labels = design.rows.groups(cluster, "cluster")[1]
     if len(labels) < 2:
         raise GeovcovError(f"{cluster} has one value in the sample. Cluster by something finer.")
-    sums = dummies(codes).T @ design.scores
-    vcov = sums.T @ sums * design.cluster_factor(codes)
+    vcov = clustered(design, where, cluster=cluster).raw_vcov
     label = f"clustered by {cluster} (CRV1)"
     return _student(design, vcov, len(labels) - 1, label, N_clust=len(labels))
 

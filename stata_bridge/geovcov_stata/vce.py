@@ -1,11 +1,9 @@
 """Which standard errors are asked for, from vce() and the options around it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from geovcov.core.method import DEFAULT, Method
 from geovcov.errors import GeovcovError, suggestion, warn
@@ -25,7 +23,7 @@ class Vce:
     """The method's options, without those of location."""
 
     @classmethod
-    def posted(cls) -> Vce:
+    def posted(cls) -> Self:
         """That of the geovcov results in e()."""
         typed = dict(grammar.split_options(memory.macro("vce_options")))
         return cls(_find(memory.macro("vce")), typed)

@@ -1,7 +1,5 @@
 """A job's data, from the rows that Stata marked to the Design."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any

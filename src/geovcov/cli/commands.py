@@ -5,9 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import geovcov as gv
-from geovcov.cli import remedies, studies
-from geovcov.cli.shared import USUAL, Model, Pairs, Switch, print_json, record_of, table_layout
+from geovcov.cli import shared
+from geovcov.cli.shared import (
+    RANDOM,
+    USUAL,
+    Model,
+    Pairs,
+    RandomFlags,
+    Switch,
+    attributes,
+    print_json,
+)
 from geovcov.errors import GeovcovError
+
+_VERDICT = ("method", "term", "estimate", "p", "lower", "upper", "text", "reason", "trouble")
 
 
 def demo(*, seed: int = 1) -> None:
@@ -48,33 +59,162 @@ def fit(
 
     if not formulas:
         raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')
-    layout = table_layout(table, file, out, model)
-    fits, records, texts = model.estimate(file, list(formulas), vcov), [], []
+    layout = shared.table_layout(table, file, out, model)
+    fits, texts = model.estimate(file, list(formulas), vcov), []
     for formula, fitted in fits:
         facts, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
-        records.append(record_of(formula, facts, spatial))
         usual = f"{facts.nobs:,} observations\n{facts.label}\n\n{facts.table.to_string()}"
         texts.append(f"{formula}\n{usual if spatial is None else spatial.summary()}")
-    if out is not None or layout:
-        text = gv.esttab([fitted for _, fitted in fits], out, **layout)
-        texts.append(text if out is None else f"Wrote {out}.")
-    print_json(records) if json else print("\n\n".join(texts))
+    shared.print_fits(fits, texts, out, layout, json)
 
 
 def randomize(
+    file: Path, formula: str, /, *, term: Pairs, model: RandomFlags = RANDOM, json: Switch = False
+) -> None:
+    """Test a term against spatial noise. Repeat --term for a joint test."""
+    result = model.study(gv.randomize, file, formula, list(term))
+    figures = {"p": result.p, "p_x": result.p_x, "p_y": result.p_y, "details": result.details}
+    print_json(figures) if json else print(result.summary())
+
+
+def compare(
     file: Path,
     formula: str,
     /,
     *,
-    term: Pairs,
-    draws: int | None = None,
-    seed: int | None = None,
+    term: str,
+    model: RandomFlags = RANDOM,
+    json: Switch = False,
+    verdict: Switch = False,
+) -> None:
+    """Run every method on one term, and say which to report.
+
+    Parameters
+    ----------
+    verdict
+        Print only the result to report.
+    """
+    result = model.study(gv.compare, file, formula, term)
+    if verdict:
+        figures = attributes(result.verdict, *_VERDICT)
+        print_json(figures) if json else print(result.verdict.summary())
+    else:
+        _print(result, json)
+
+
+def calibrate(
+    file: Path, formula: str, /, *, term: str, model: RandomFlags = RANDOM, json: Switch = False
+) -> None:
+    """Measure each method's size and power on these very sites and regressors."""
+    _print(model.study(gv.calibrate, file, formula, term), json)
+
+
+def robustness(
+    file: Path, formula: str, /, *, term: str, model: Model = USUAL, json: Switch = False
+) -> None:
+    """Estimate a term again with spatial trends, with region dummies, and without parts."""
+    _print(model.study(gv.robustness, file, formula, term), json)
+
+
+def report(
+    file: Path,
+    formula: str,
+    /,
+    *,
+    term: str,
+    out: Path = Path("report.html"),
+    model: RandomFlags = RANDOM,
+) -> None:
+    """Write one HTML page with the verdict, maps, diagnostics and checks."""
+    shared.protect(file, out, model)
+    model.study(gv.report, file, formula, term, out)
+    print(f"Wrote {out}.")
+
+
+def _print(study: Any, json: bool) -> None:
+    print_json(study.table.to_dict("records")) if json else print(study.summary())
+
+
+def unit_root(file: Path, target: str, /, *, model: Model = USUAL, json: Switch = False) -> None:
+    """Test a variable, or a regression's errors, for a spatial unit root.
+
+    Parameters
+    ----------
+    target
+        A column, or a formula.
+    """
+    if "~" in target:
+        result = model.study(gv.unit_root, file, target)
+    elif model.weights or model.family:
+        raise GeovcovError("--weights and --family go with a formula, not with one variable.")
+    else:
+        frame = gv.read(file, **shared.pairs("--read", model.read))
+        result = gv.unit_root(frame, target, **model.options())
+    if not json:
+        return print(result.summary())
+    figures = attributes(result, "p_i1", "p_i0", "verdict", "half_life", "details", "warnings")
+    outcome = result.outcome and attributes(result.outcome, "p_i1", "p_i0", "verdict")
+    return print_json(figures | {"outcome": outcome})
+
+
+def detrend(
+    file: Path,
+    formula: str,
+    /,
+    method: str = "lbmgls",
+    *,
+    vcov: str | None = None,
+    term: str | None = None,
+    model: RandomFlags = RANDOM,
+    out: Path | None = None,
+    table: Pairs = (),
+    json: Switch = False,
+) -> None:
+    """Estimate a formula without its spatial trends.
+
+    Parameters
+    ----------
+    method
+        lbmgls, nn, iso, cluster or basis.
+    vcov
+        scpc after a transformation, and bch for the basis, by default.
+    out
+        Also write an esttab-style table.
+    """
+    layout = shared.table_layout(table, file, out, model)
+    flags = {"method": method, "vcov": vcov, "term": term}
+    result = model.study(gv.detrend, file, formula, located=True, **flags)
+    shared.print_fits([(formula, result)], [result.summary()], out, layout, json)
+
+
+def anderson_rubin(
+    file: Path,
+    formula: str,
+    /,
+    *,
+    term: str | None = None,
+    vcov: str = "matern",
+    value: float | None = None,
+    level: float | None = None,
     model: Model = USUAL,
     json: Switch = False,
 ) -> None:
-    """Test a term against spatial noise. Repeat --term for a joint test."""
-    result = model.study(gv.randomize, file, formula, list(term), draws=draws, seed=seed)
-    figures = {"p": result.p, "p_x": result.p_x, "p_y": result.p_y, "details": result.details}
+    """Find a confidence set that holds however weak the instruments are.
+
+    Parameters
+    ----------
+    value
+        The coefficient that is tested: 0 by default.
+    level
+        The set's: 0.95 by default.
+    """
+    from geovcov.pipeline.settings import method_named
+
+    method = method_named(vcov)
+    located = method.has_need("sites", method.complete(model.options()))
+    flags = {"vcov": vcov, "value": value, "level": level}
+    result = model.study(gv.anderson_rubin, file, formula, term, located=located, **flags)
+    figures = result.details | attributes(result, "term", "intervals", "label", "warnings")
     print_json(figures) if json else print(result.summary())
 
 
@@ -99,4 +239,6 @@ def doctor() -> int:
     return 0 if healthy else 1
 
 
-ALL = (demo, fit, randomize, *studies.ALL, *remedies.ALL, methods, stata_install, doctor)
+_STUDIES = (compare, calibrate, robustness, report)
+_REMEDIES = (unit_root, detrend, anderson_rubin)
+ALL = (demo, fit, randomize, *_STUDIES, *_REMEDIES, methods, stata_install, doctor)

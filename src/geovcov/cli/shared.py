@@ -83,7 +83,17 @@ class Model:
         return function(fits[0][1], *given, **(self.options() | chosen))
 
 
-USUAL = Model()
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class RandomFlags(Model):
+    draws: int | None = None
+    seed: int | None = None
+
+    def study(self, *arguments: Any, **flags: Any) -> Any:
+        return super().study(*arguments, draws=self.draws, seed=self.seed, **flags)
+
+
+USUAL, RANDOM = Model(), RandomFlags()
 _ARGUMENTS = ("fit", "fits", "term", "path", "formula", "data", "vcov", "family", "weights")
 
 
@@ -133,7 +143,24 @@ def table_layout(table: Pairs, file: Path, out: Path | None, model: Model) -> di
     return layout
 
 
-def record_of(formula: str, facts: Any, spatial: Any) -> dict[str, Any]:
+def print_fits(
+    fits: list[tuple[str, Any]],
+    texts: list[str],
+    out: Path | None,
+    layout: dict[str, Any],
+    json: bool,
+) -> None:
+    """With the table, if --out or --table asks for one."""
+    if out is not None or layout:
+        table = gv.esttab([fitted for _, fitted in fits], out, **layout)
+        texts = [*texts, table if out is None else f"Wrote {out}."]
+    print_json([_record(*fit) for fit in fits]) if json else print("\n\n".join(texts))
+
+
+def _record(formula: str, fit: Any) -> dict[str, Any]:
+    from geovcov.hosts.discovery import inference_in, summary_of
+
+    facts, spatial = summary_of(fit), inference_in(fit)
     return {
         "formula": formula,
         "nobs": facts.nobs,

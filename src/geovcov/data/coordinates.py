@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geovcov.data import unit_checks
-from geovcov.data.coordinate_names import LATITUDES as LATITUDES
-from geovcov.data.coordinate_names import LONGITUDES as LONGITUDES
 from geovcov.data.coordinate_names import check_roles, likely_columns, plainly_named, standard_pair
 from geovcov.data.lookup import Lookup
 from geovcov.data.outliers import MISSING_CODES, report_origin, report_strays

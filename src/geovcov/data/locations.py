@@ -99,14 +99,12 @@ class Where:
         if self.unit is None:
             return positions
         sites, _, log = self._settled
-        log.replay()
-        return sites
+        return _replayed(sites, log)
 
     @property
     def positions(self) -> Sites:
         """Each row at its own site, for a method that keeps a unit together in some other way."""
-        self._coordinates.log.replay()
-        return self._coordinates.merged.sites
+        return _replayed(self._coordinates.merged.sites, self._coordinates.log)
 
     def require_sites(self, least: int, method: str) -> None:
         """Keeping each unit at one site can leave fewer than the rows have."""
@@ -130,19 +128,11 @@ class Where:
     @property
     def units(self) -> tuple[Codes, pd.Index] | None:
         """Each row's unit, and the units' labels."""
-        if self.unit is None:
-            return None
-        found, log = self._units
-        log.replay()
-        return found
+        return None if self.unit is None else _replayed(*self._units)
 
     @property
     def periods(self) -> Periods | None:
-        if self.time is None:
-            return None
-        found, log = self._periods
-        log.replay()
-        return found
+        return None if self.time is None else _replayed(*self._periods)
 
     @property
     def panel(self) -> Panel | None:
@@ -197,8 +187,7 @@ class Where:
     @cached_property
     def _settled(self) -> tuple[Sites, tuple[str, ...], WarningLog]:
         with WarningLog() as log:
-            units, spelling = self._units
-            spelling.replay()
+            units = _replayed(*self._units)
             sites, notes = settle_units(self._coordinates.merged.sites, *units, self._waves)
         return sites, notes, log
 
@@ -233,3 +222,8 @@ class Where:
     @cached_property
     def _panel(self) -> Panel:
         return Panel(*self._units[0], self._periods[0])
+
+
+def _replayed(found: T, log: WarningLog) -> T:
+    log.replay()
+    return found

@@ -1,13 +1,11 @@
 """Finding the rows' places in another table, by a key such as a FIPS code."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +28,7 @@ class Lookup:
     source: str
 
     @classmethod
-    def of(cls, rows: Rows, locations: Any, on: Any) -> Lookup:
+    def of(cls, rows: Rows, locations: Any, on: Any) -> Self:
         if locations is None:
             raise GeovcovError("on= names the key for locations=. Give both, or neither.")
         table, source = _table(locations)

@@ -1,7 +1,5 @@
 """A few large clusters: by k-means or k-medoids, in stripes, or from the user's column."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass
 from numbers import Real

@@ -1,11 +1,9 @@
 """A column of shapes as coordinates, in any reference system or in none."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -45,7 +43,7 @@ class Shapes:
     crs: Any
 
     @classmethod
-    def of(cls, column: pd.Series) -> Shapes:
+    def of(cls, column: pd.Series) -> Self:
         shapely = geo_module("shapely", f"Using the shapes in {column.name!r}")
         if column.dtype.name == "geometry":
             return cls(repr(column.name), np.asarray(column.array), column.array.crs)

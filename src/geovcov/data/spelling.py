@@ -6,9 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geovcov.errors import listing, warn
-from geovcov.utils.arrays import Codes
+from geovcov.utils.arrays import SAMPLE_ROWS, Codes
 
-_SAMPLE = 2_000
 _SIMPLER = (
     (r"[\x{0300}-\x{036f}\x{200b}-\x{200d}\x{feff}'’`\"]|[.,;:]+\s*$", ""),
     (r"([\pL])[\s.,_–-]+([\pL])", r"\1\2"),
@@ -50,7 +49,7 @@ def report_misspelt_levels(column: pd.Series, codes: Codes, labels: pd.Index) ->
 def _simplified(text: pa.Array) -> pd.Series:
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKD")
-    if not _case_matters(text[:: len(text) // _SAMPLE + 1]):
+    if not _case_matters(text[:: len(text) // SAMPLE_ROWS + 1]):
         text = pc.utf8_lower(text)
     text = pc.utf8_trim_whitespace(text)
     # Most identifiers have nothing to simplify, and are many.

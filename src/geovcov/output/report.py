@@ -1,7 +1,5 @@
 """One self-contained HTML page about a fit, for a co-author or a referee."""
 
-from __future__ import annotations
-
 import base64
 import io
 from importlib.resources import files
@@ -89,7 +87,7 @@ def report(
 def _sources(comparison: Any, direct: Any, randomization: Any, checks: Any) -> dict[str, str]:
     """For what gave a result on this page, and nothing else."""
     ran = [*comparison.table.dropna(subset="p")["method"], comparison.verdict.method]
-    found = sources_of([DEFAULT] * (direct is not None) + ran) | (checks._sources if checks else {})
+    found = sources_of([DEFAULT] * (direct is not None) + ran) | (checks.sources if checks else {})
     return (
         found | {"randomization": _RANDOMIZATION} if randomization or "randomize" in ran else found
     )

@@ -1,10 +1,8 @@
 """The pieces that every plot shares. Figures stay out of pyplot, so none is ever shown."""
 
-from __future__ import annotations
-
 import io
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geovcov.plotting.outlines import draw_outlines
+from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
-
-if TYPE_CHECKING:
-    from geovcov.spatial.sites import Sites
 
 BLUE, ORANGE, GREY = "#1f5f99", "#d1600f", "#8c8c8c"
 _MOST_MARKERS = 50_000
@@ -126,10 +122,8 @@ def heat_map(grid: pd.DataFrame, title: str) -> Figure:
     values = grid.to_numpy(dtype=float)
     axis.imshow(values, cmap="RdBu", vmin=1.96 - 4, vmax=1.96 + 4, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
-        text, colour = (
-            "" if np.isnan(value) else f"{value:.1f}",
-            "white" if value > 4.5 else "black",
-        )
+        text = "" if np.isnan(value) else f"{value:.1f}"
+        colour = "white" if value > 4.5 else "black"
         axis.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
     axis.set_xticks(
         range(grid.shape[1]), [plain(name, 24) for name in grid], rotation=30, ha="right"

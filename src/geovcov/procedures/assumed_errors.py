@@ -1,7 +1,5 @@
 """The errors that a calibration draws under the null."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,10 +1,8 @@
 """Each method's size and power on the user's own design."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,14 +16,11 @@ from geovcov.models.derived import with_errors
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.assumed_errors import BlockErrors, MaternErrors, block_errors, matern_errors
-from geovcov.procedures.study import Study, row_names
+from geovcov.procedures.results import Figure, Study, row_names
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import choice, count, number, random_seed
 from geovcov.utils.progress import clocked
 from geovcov.utils.workers import batches, run_tasks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _DRAWS_AT_ONCE = 20
 _DETECTABLE = 2.8

@@ -1,10 +1,8 @@
 """Many methods on one coefficient, side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from scipy import special
@@ -16,17 +14,13 @@ from geovcov.errors import GeovcovError, WarningLog
 from geovcov.hosts.discovery import design_of, inference_in, summary_of
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
 from geovcov.pipeline.validate import locations_for
-from geovcov.procedures.notes import relevant
 from geovcov.procedures.randomization.randomize import randomize
-from geovcov.procedures.study import Study, row_names
+from geovcov.procedures.results import Figure, Study, relevant, row_names
 from geovcov.procedures.verdict.rule import Answer, first_choice
-from geovcov.procedures.verdict.verdict import Case, Pending
+from geovcov.procedures.verdict.verdict import Case
 from geovcov.utils.options import count, names, random_seed
 from geovcov.utils.progress import clocked
 from geovcov.utils.workers import run_tasks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COLUMNS = ["method", "setting", "estimate", "se", "p", "lower", "upper", "pseudo_t", "note"]
 _ROUNDED_P = 1e-10
@@ -38,22 +32,22 @@ class Comparison(Study):
     """`table` has ``method``, ``setting``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``,
     ``pseudo_t`` and ``note``, after ``model`` if there are several fits."""
 
-    _verdicts: Mapping[str, Pending] = field(default_factory=dict)
+    _verdicts: Mapping[str, Case] = field(default_factory=dict)
     _concludes: bool = False
     """A summary of the user's own list of methods runs no others."""
 
     @property
     def verdict(self) -> Any:
         """The `Verdict`: which result to report. For several fits, a dict by model."""
-        found = {model: pending.verdict for model, pending in self._verdicts.items()}
+        found = {model: case.verdict for model, case in self._verdicts.items()}
         return found if "model" in self._table else next(iter(found.values()))
 
     @property
     def _conclusions(self) -> list[str]:
         several = "model" in self._table
         return [
-            f"{model}: " * several + pending.verdict.summary()
-            for model, pending in self._verdicts.items()
+            f"{model}: " * several + case.verdict.summary()
+            for model, case in self._verdicts.items()
             if self._concludes
         ]
 
@@ -133,7 +127,7 @@ def compare(
     verdicts = {}
     for model, case in cases.items():
         answers = [row["answer"] for row in rows if row["model"] == model and "answer" in row]
-        verdicts[model] = Pending(Case(*case, answers, table[table["model"] == model]))
+        verdicts[model] = Case(*case, answers, table[table["model"] == model])
     closing = "pseudo_t is the normal statistic with the same p-value."
     if (table["method"] == "randomize").any():
         closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."

@@ -1,9 +1,7 @@
 """A variable's covariance by distance: overall, within groups and across them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +9,13 @@ import pandas as pd
 from geovcov.data.locations import Where
 from geovcov.data.rows import Rows
 from geovcov.errors import GeovcovError
+from geovcov.procedures.results import Figure
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.frames import as_frame
 from geovcov.utils.options import checked, number
 from geovcov.utils.progress import clocked
 from geovcov.utils.threads import in_threads
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_SITES = 100_000
 

@@ -1,7 +1,5 @@
 """A permutation test of whether near places have similar values."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial

@@ -15,8 +15,8 @@ from geovcov.pipeline.registry import sources_of
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures.detrending.detrend import detrend
 from geovcov.procedures.detrending.differences import dummy_count
-from geovcov.procedures.notes import figures_of, relevant
-from geovcov.procedures.persistence.unit_root import UnitRoot, unit_root
+from geovcov.procedures.persistence.unit_root import UnitRoot, net_verdict, unit_root
+from geovcov.procedures.results import figures_of, relevant
 from geovcov.procedures.weak_instruments.anderson_rubin import AndersonRubin, anderson_rubin
 
 _QUICKLY_WHITENED, _QUICKLY_TRANSFORMED = 3_500, 5_000_000
@@ -72,7 +72,7 @@ def weak_instrument_rows(
         ends = np.ravel(found.intervals or [(np.nan, np.nan)])
         row |= {"estimate": found.estimate, "p": found.p, "lower": ends[0], "upper": ends[-1]}
         row |= {"nobs": design.nobs, "sources": {"weak instruments": AR_SOURCE}}
-        notes[:0] = [found._sentence] * (found.shape != "interval")
+        notes[:0] = [found.sentence] * (found.shape != "interval")
     return [row | {"note": " ".join(notes)}], found
 
 
@@ -96,4 +96,21 @@ def unit_roots(design: Design, where: Where) -> tuple[UnitRoot | None, str]:
             found = unit_root(design, variable, **where.options)
     except GeovcovError as error:
         return None, f"No unit-root test: {error}"
-    return found, " ".join(["Unit-root tests.", *found._findings, *found.warnings])
+    return found, " ".join(["Unit-root tests.", *found.findings, *found.warnings])
+
+
+def may_be_spurious(design: Design, where: Where, term: str) -> bool:
+    """Net of the controls, one of outcome and regressor has a unit root, and the other may."""
+    if design.outcome is None or not is_cross_section(design, where):
+        return False
+    column = design.index_of(term)
+    controls, verdicts = np.delete(design.regressors, column, axis=1), set()
+    try:
+        with WarningLog():
+            for values in (design.regressors[:, column], design.outcome):
+                verdicts.add(net_verdict(values, where.sites, controls, design.effects.values()))
+                if "stationary" in verdicts:
+                    return False
+    except GeovcovError:  # too few sites to tell
+        return False
+    return "unit root" in verdicts

@@ -5,12 +5,10 @@ References
 Kelly, *Understanding Persistence*.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,20 +25,16 @@ from geovcov.pipeline.registry import sources_of
 from geovcov.pipeline.settings import Setting, read_settings
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures import remedies
-from geovcov.procedures.notes import figures_of, relevant
 from geovcov.procedures.persistence.unit_root import UnitRoot
-from geovcov.procedures.study import Study
+from geovcov.procedures.results import Figure, Study, figures_of, relevant
 from geovcov.procedures.weak_instruments.anderson_rubin import AndersonRubin
-from geovcov.regression.fitting import orthonormal
+from geovcov.regression.collinear import Independent
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.options import count
 from geovcov.utils.progress import clocked
 from geovcov.utils.workers import run_tasks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COLUMNS = ["check", "estimate", "se", "p", "lower", "upper", "nobs", "note"]
 _SOURCE = {"the checks": "Kelly, Understanding Persistence"}
@@ -53,8 +47,8 @@ class Robustness(Study):
 
     unit_root: UnitRoot | None
     anderson_rubin: AndersonRubin | None
-    _sources: dict[str, str]
-    """Of what ran."""
+    sources: dict[str, str]
+    """The paper behind each check that ran."""
     _sites: Sites
     _mapped: list[tuple[str, Array]]
 
@@ -211,12 +205,9 @@ def _changed(design: Design, term: str, check: _Check) -> Design:
     effects, names = {**design.effects, **check.effects}, [*design.names, *check.controls]
     regressors = np.column_stack([design.regressors, *check.controls.values()])
     # Controls that the change makes redundant go. The term comes last, so it cannot displace one.
-    swept, kept = Absorber(effects.values(), design.working_weights)(regressors), list[int]()
-    basis, lengths = swept[:, :0], np.linalg.norm(regressors, axis=0)
-    for j in sorted(range(len(names)), key=lambda j: names[j] == term):
-        left = swept[:, [j]] - basis @ (basis.T @ swept[:, [j]])
-        fresh = orthonormal(left - basis @ (basis.T @ left), lengths[[j]] * 10)
-        basis, kept = np.hstack([basis, fresh]), kept + [j] * fresh.shape[1]
+    order = np.argsort(np.array(names) == term, kind="stable")
+    swept = Absorber(effects.values(), design.working_weights)(regressors)
+    kept = order[Independent.among(swept[:, order], 10 * regressors[:, order]).kept]
     if names.index(term) not in kept:
         raise GeovcovError(f"Under this check {term} has no variation of its own left.")
     changes: dict[str, Any] = {"names": [names[j] for j in kept], "regressors": regressors[:, kept]}

@@ -8,7 +8,7 @@ import numpy as np
 from geovcov.errors import GeovcovError, listing, warn
 from geovcov.utils.arrays import Array, Mask
 
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,10 @@ class IndependentColumns:
         for place, column in enumerate(small.T):
             for _ in range(2):  # once would leave rounding that passes for a direction
                 column = column - basis @ (basis.T @ column)
-            if (length := np.linalg.norm(column)) > _NEGLIGIBLE:
+            if (length := np.linalg.norm(column)) > NEGLIGIBLE:
                 basis, kept[place] = np.column_stack([basis, column / length]), True
         shares = np.linalg.lstsq(small[:, kept], small[:, ~kept], rcond=None)[0]
-        shares[np.abs(shares) < 100 * _NEGLIGIBLE] = 0
+        shares[np.abs(shares) < 100 * NEGLIGIBLE] = 0
         return cls(kept, shares * lengths[~kept] / lengths[kept, None])
 
     def folded(self, estimates: Array) -> Array:

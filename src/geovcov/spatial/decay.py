@@ -1,7 +1,5 @@
 """Sums of exp(−c·d) over all pairs of points: exact, or through a tree when there are many."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -145,11 +143,8 @@ class TreePairs:
             return found
 
         total = sum(in_threads(half, len(self._pairs), 1))
-        return (
-            total
-            + np.swapaxes(total, 2, 3)
-            + columns.transpose(1, 2, 0) @ columns.transpose(1, 0, 2)
-        )
+        diagonal = columns.transpose(1, 2, 0) @ columns.transpose(1, 0, 2)
+        return total + np.swapaxes(total, 2, 3) + diagonal
 
     def _per_node(self, ordered: Array) -> Array:
         """Sums for the tree's nodes, and below each leaf for its first and its last point."""
@@ -196,10 +191,8 @@ class TreePairs:
         pulls = np.einsum("ijk,ik->ij", self._spreads[one] + self._spreads[other], gaps)
         along = np.einsum("ij,ij->i", pulls, gaps).clip(0) / squares
         across = self._radii[one] ** 2 + self._radii[other] ** 2 - along
-        middle, weights = (
-            distances + across / (2 * np.sqrt(squares)),
-            self._sizes[one] * self._sizes[other],
-        )
+        middle = distances + across / (2 * np.sqrt(squares))
+        weights = self._sizes[one] * self._sizes[other]
         return [(middle + sign * np.sqrt(along), weights / 2) for sign in (-1, 1)]
 
 

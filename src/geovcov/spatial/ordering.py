@@ -69,11 +69,8 @@ def principal_axes(points: Array) -> Array:
 
 def compact_cells(points: Array, count: int) -> Codes:
     """Each point's cell, of `count` equally full ones, by cuts across the longest axis."""
-    cell, pending, made = (
-        np.empty(len(points), dtype=np.int64),
-        [(np.arange(len(points)), count)],
-        0,
-    )
+    cell, made = np.empty(len(points), dtype=np.int64), 0
+    pending = [(np.arange(len(points)), count)]
     while pending:
         members, parts = pending.pop()
         if parts == 1:

@@ -4,10 +4,9 @@ Between two rows of a grid, distance depends only on the difference of columns, 
 the plane. So each row adds a convolution to each row near it, which is a job for the FFT.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ class Raster:
     column: Codes
 
     @classmethod
-    def find(cls, sites: Sites, tolerance: float) -> Raster | None:
+    def find(cls, sites: Sites, tolerance: float) -> Self | None:
         """The grid that has a node within this distance of every site, if there is one."""
         if sites.coordinates.shape[1] != 2:
             return None

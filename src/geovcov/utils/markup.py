@@ -1,7 +1,5 @@
 """Text that is already in a table's own language."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable
 from typing import Any

@@ -5,11 +5,11 @@ import multiprocessing
 import sys
 import threading
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from tqdm import tqdm
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from geovcov.utils.options import Function
 
 _DELAY, _TICK = 2.0, 0.5
 _clock = threading.Lock()

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from geovcov.utils.progress import progress
 
 T = TypeVar("T")
+_cores = cache(cpu_count)
 
 
 def thread_count() -> int:
@@ -50,11 +51,6 @@ def single_blas(dense_size: int = 0) -> Any:
     if dense_size > 2_500:
         return nullcontext()
     return _controller().limit(limits=1, user_api="blas")
-
-
-@cache
-def _cores() -> int:
-    return cpu_count()
 
 
 @cache

@@ -37,17 +37,13 @@ def run_tasks(
     workers = n_jobs or configured or (backend.default_n_jobs if alone else -1)
     jobs = map(delayed(partial(_on_one_thread, task)), items)
     with single_blas():
-        results = Parallel(workers if len(items) > 1 else 1, prefer=prefer, return_as="generator")(
-            jobs
-        )
-        return list(progress(description, results, len(items)))
+        pool = Parallel(workers if len(items) > 1 else 1, prefer=prefer, return_as="generator")
+        return list(progress(description, pool(jobs), len(items)))
 
 
 def batches(total: int, size: int) -> list[tuple[int, int]]:
     """Numbered batches of draws. They never depend on the workers, so neither does a result."""
-    return [
-        (number, min(size, total - start)) for number, start in enumerate(range(0, total, size))
-    ]
+    return list(enumerate(min(size, total - start) for start in range(0, total, size)))
 
 
 def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:

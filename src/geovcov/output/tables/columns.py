@@ -1,10 +1,8 @@
 """The fits of a table, each under its own inference and under those of `also`."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +28,7 @@ class Column:
     only_p: bool = False
 
     @classmethod
-    def of(cls, fit: Any, level: float) -> Column:
+    def of(cls, fit: Any, level: float) -> Self:
         facts, spatial = summary_of(fit, level), inference_in(fit)
         names = dict(zip(keys_of(map(str, facts.table.index)), facts.table.index, strict=True))
         if spatial is None:

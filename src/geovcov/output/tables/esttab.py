@@ -1,7 +1,5 @@
 """Regression tables in the layout of Stata's esttab."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path

@@ -82,7 +82,7 @@ def randomization_rows(tests: list[Any], columns: list[Column], labels: Labels) 
     if not all(test is None or hasattr(test, "p_x") for test in tests):
         raise GeovcovError("randomization= takes the result of randomize(), or None, for each fit.")
     for place, (test, column) in enumerate(zip(tests, columns, strict=True), 1):
-        if test is not None and not column.has_estimates(test.terms, test._estimates):
+        if test is not None and not column.has_estimates(test.terms, test.estimates):
             warn(f"randomization= has another fit's test in column {place}. Keep the fits' order.")
     tested = [None if test is None else frozenset(map(key_of, test.terms)) for test in tests]
 

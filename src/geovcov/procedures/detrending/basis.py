@@ -5,8 +5,6 @@ References
 Conley and Kelly, *The Standard Errors of Persistence*.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real

@@ -1,10 +1,8 @@
 """A model with all its columns multiplied by H, period by period."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,7 +31,7 @@ class Differences:
     """The groups of rows whose means it takes out, if that is all it does."""
 
     @classmethod
-    def of(cls, where: Where, build: Callable[[Sites, Codes], Operator]) -> Differences:
+    def of(cls, where: Where, build: Callable[[Sites, Codes], Operator]) -> Self:
         each = members(_period_of_row(where))
         sites, work = where.sites, progress("Transforming", each)
         found = cls([(rows, build(sites.part(rows), rows)) for rows in work])
@@ -44,7 +42,7 @@ class Differences:
             )
         return found
 
-    def of_means(self, where: Where, clusters: Codes) -> Differences:
+    def of_means(self, where: Where, clusters: Codes) -> Self:
         return replace(self, cells=crossed(clusters, _period_of_row(where)))
 
     def __call__(self, columns: Any) -> Array:

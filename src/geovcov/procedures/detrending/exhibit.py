@@ -1,18 +1,13 @@
 """The estimates before and after, and what was taken out of the outcome."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geovcov.core.inference import Inference
+from geovcov.procedures.results import Figure
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_TERMS = 12
 

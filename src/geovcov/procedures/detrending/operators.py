@@ -1,7 +1,5 @@
 """The four ways to take differences across a map. Each is a matrix H on one cross-section."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,10 +1,7 @@
 """The basis regression again, with noise in place of the term or of the outcome."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -18,10 +15,10 @@ from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
-from geovcov.procedures.randomization.statistics import Controls
+from geovcov.procedures.randomization.statistics import Controls, working_outcome
 from geovcov.procedures.randomization.surrogates import Field
 from geovcov.regression import fitting
-from geovcov.regression.fixed_effects import Absorber, dummies
+from geovcov.regression.fixed_effects import Absorber, dummies, members
 from geovcov.spatial.ordering import coarse_to_fine
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
@@ -43,20 +40,17 @@ class Tests:
         column, effects = design.index_of(term), list(design.effects.values())
         basis = design.regressors[:, :0] if design.controls is None else design.controls
         others = np.hstack([np.delete(design.regressors, column, axis=1), basis])
-        self.x, (self.y, weights) = design.regressors[:, [column]], _linearized(design, others)
+        outcome, curvature = working_outcome(design, others)
+        weights = curvature if design.weights is None else design.weights * curvature
+
+        def within(rows: Codes) -> tuple[Codes, Controls]:
+            levels = [np.unique(codes[rows], return_inverse=True)[1] for codes in effects]
+            return rows, Controls(others[rows], levels, weights[rows])
+
+        self.x, self.y = design.regressors[:, [column]], outcome[:, None]
         self._design, self._partitions = design, partitions
-        self._controls, self._parts = Controls(others, effects, weights), []
-        for codes in partitions if separately else ():
-            members = [np.flatnonzero(codes == cluster) for cluster in range(codes.max() + 1)]
-            levels = [
-                [np.unique(e[rows], return_inverse=True)[1] for e in effects] for rows in members
-            ]
-            self._parts.append(
-                [
-                    (r, Controls(others[r], e, weights[r]))
-                    for r, e in zip(members, levels, strict=True)
-                ]
-            )
+        self._controls = Controls(others, effects, weights)
+        self._parts = [list(map(within, members(codes))) for codes in partitions if separately]
 
     def __call__(self, x: Array, y: Array) -> Array:
         """Tests × draws. Either may have one column for all the draws."""
@@ -130,22 +124,6 @@ class Noise:
         some = coarse_to_fine(self.sites.points)[-_MEASURED_SITES:]
         step = 2 * np.quantile(self.sites.distances(some, some), 0.95) / _GRID_STEPS
         return step * np.unique(np.clip(reach // step + np.arange(2), 1, _GRID_STEPS))
-
-
-def _linearized(design: Design, others: Array) -> tuple[Array, Array]:
-    """The outcome as a column, and the weights; for a GLM, the working ones."""
-    assert design.outcome is not None
-    weights = np.ones(design.nobs) if design.weights is None else design.weights
-    if design.is_linear:
-        return (design.net_outcome)[:, None], weights
-    model: dict[str, Any] = {
-        "family": design.family,
-        "offset": design.offset,
-        "weights": design.weights,
-    }
-    fit = fitting.estimate(design.outcome, others, effects=[*design.effects.values()], **model)
-    assert fit.curvature is not None
-    return (fit.residuals / np.sqrt(fit.curvature))[:, None], weights * fit.curvature
 
 
 def _slopes(x: Array, y: Array) -> Array:

@@ -1,7 +1,5 @@
 """The leading components of a tensor product of linear splines, chosen by BIC."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 

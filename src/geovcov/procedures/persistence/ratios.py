@@ -1,7 +1,5 @@
 """Tests that reject for large z'Ω₀⁻¹z / z'Ω₁⁻¹z, with exact probabilities."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from geovcov.errors import GeovcovError, WarningLog
 from geovcov.procedures.persistence.half_life import half_life
 from geovcov.procedures.persistence.ratios import RatioTest
 from geovcov.procedures.persistence.spectrum import Spectrum
+from geovcov.procedures.results import Figure, Result
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ADVICE = {
     "stationary": "A regression of it may stay in levels.",
@@ -39,7 +37,7 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class UnitRoot:
+class UnitRoot(Result):
     """Müller and Watson's two tests of one variable, or of a fit's errors.
 
     Attributes
@@ -110,7 +108,7 @@ class UnitRoot:
     def summary(self) -> str:
         """The verdict, what to do about it, and the figures behind it."""
         level = f"{100 * self._choices.level:g}%"
-        lines = [*self._findings, f"Half-life, {level} interval: {self._half_life_words}"]
+        lines = [*self.findings, f"Half-life, {level} interval: {self._half_life_words}"]
         remarks = [*self._notes, *(f"Warning: {message}" for message in self.warnings)]
         wrapped = [textwrap.fill(line, 100, subsequent_indent="    ") for line in lines]
         title = "Spatial unit-root tests (Müller and Watson)"
@@ -130,20 +128,18 @@ class UnitRoot:
         right.set(xlabel="Component, from the slowest", ylabel="Size, and its sd", ylim=(0, None))
         right.locator_params(axis="x", integer=True)
         right.legend(frameon=False)
-        figure.suptitle(plain(self._sentence, 110), fontsize="medium")
+        figure.suptitle(plain(self.sentence, 110), fontsize="medium")
         return figure
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
     @property
-    def _findings(self) -> list[str]:
-        """The advice follows the outcome's verdict, as in SPUR."""
+    def findings(self) -> list[str]:
+        """A sentence for each variable. The advice follows the outcome's verdict, as in SPUR."""
         *errors, judged = [self] if self.outcome is None else [self, self.outcome]
-        return [*(one._sentence for one in errors), f"{judged._sentence} {_ADVICE[judged.verdict]}"]
+        return [*(one.sentence for one in errors), f"{judged.sentence} {_ADVICE[judged.verdict]}"]
 
     @property
-    def _sentence(self) -> str:
+    def sentence(self) -> str:
+        """The verdict and both p-values."""
         return (
             f"{self.name}: {self.verdict} at {100 * self._choices.alpha:g}% (p = {self.p_i1:.3g} "
             f"for a unit root, and {self.p_i0:.3g} for weak correlation)."

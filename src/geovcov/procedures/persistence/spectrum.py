@@ -1,9 +1,8 @@
 """The lowest frequencies of the map, and their covariance at any rate of decay."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import linalg, optimize, sparse
@@ -37,7 +36,7 @@ class Spectrum:
     _shares: Array
 
     @classmethod
-    def of(cls, sites: Sites, sweep: Sweep, q: int, n_jobs: int | None) -> Spectrum:
+    def of(cls, sites: Sites, sweep: Sweep, q: int, n_jobs: int | None) -> Self:
         leading = _eigenvectors if len(sites) <= EXACT_SITES else _nystrom
         vectors = np.linalg.qr(sweep(leading(sites, sweep, q)))[0]
         columns = np.column_stack([np.ones(len(sites)), vectors])

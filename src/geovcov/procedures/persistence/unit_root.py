@@ -41,8 +41,6 @@ from geovcov.utils.threads import single_blas
 MOST_SITES = 30_000
 _FREQUENCIES, _ALPHA = 15, 0.10
 
-__all__ = ["UnitRoot", "net_verdict", "unit_root"]
-
 
 @clocked("Testing for a unit root")
 def unit_root(

@@ -86,7 +86,7 @@ def randomize(
     wanted = "x" if assignment is not None else side if side in ("x", "y") else "xy"
     with single_blas():
         tests, headline = tests_of(design, terms, wanted)
-        with WarningLog() as more:
+        with doubts:
             # A stage and the reduced form redraw the same variables, net of the same controls.
             sources = {side: source(tests.get(f"reduced_{side}") or tests[side]) for side in wanted}
             if not headline:
@@ -95,9 +95,7 @@ def randomize(
                     f"only the first stage of {terms[0]}, which is p_x. Test all of them jointly, "
                     "or use side='y'."
                 )
-        doubts += [message for message in more if message not in doubts]
-        for message in doubts:
-            warn(message)
+        doubts.replay()
         sides = {
             name: Side.run(name, test, sources[name[-1]], draws, seed, n_jobs)
             for name, test in tests.items()

@@ -1,12 +1,10 @@
 """Running the draws, and what they show."""
 
-from __future__ import annotations
-
 import html
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,12 +14,10 @@ from geovcov.core.inference import Text, detail_lines
 from geovcov.errors import GeovcovError
 from geovcov.procedures.randomization.statistics import Test
 from geovcov.procedures.randomization.surrogates import Noise, Permutations
+from geovcov.procedures.results import Figure, Result
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import choice, count
 from geovcov.utils.workers import BATCH_SIZE, batches, run_tasks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class Side:
     @classmethod
     def run(
         cls, name: str, test: Test, source: Noise | Permutations, draws: int, seed: int, n_jobs: Any
-    ) -> Side:
+    ) -> Self:
         size = int(np.clip(BATCH_SIZE // test.raw.size, 8, 1_000))
         task = partial(_statistics, test, source, (seed, "xy".index(name[-1])))
         null = run_tasks(task, batches(draws, size), n_jobs, "threads", f"Redrawing {name}")
@@ -64,7 +60,7 @@ def _statistics(test: Test, source: Any, seed: tuple[int, int], batch: tuple[int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Randomization:
+class Randomization(Result):
     """`p_x` redraws the regressor and `p_y` the outcome; one that was not run is NaN."""
 
     terms: tuple[str, ...]
@@ -74,8 +70,8 @@ class Randomization:
     _seed: int
     _n_jobs: int | None
     _notes: tuple[str, ...]
-    _estimates: tuple[float, ...]
-    """By which a table knows the fit."""
+    estimates: tuple[float, ...]
+    """Those of the terms, by which a table recognizes the fit."""
 
     @property
     def p_x(self) -> float:
@@ -156,9 +152,6 @@ class Randomization:
             title = f"Draw {number}" if number else f"{test.names[0]}, net of the controls"
             draw_map(axis, noise.sites, noise.sites.mean(values[noise.shown], noise.shown), title)
         return figure
-
-    def __repr__(self) -> str:
-        return str(self.summary())
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"

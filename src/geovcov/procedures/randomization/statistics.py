@@ -1,7 +1,5 @@
 """Test statistics for many draws at once. Draws are arrays of variables × rows × draws."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -164,16 +162,12 @@ def tests_of(design: Design, terms: list[str], sides: str) -> tuple[dict[str, Te
     if not reducible:
         return tests, [side for side in tests if side == "y" or not tested]
     others = [name for name in terms if name not in endogenous]
-    reduced, own = _reduced_form(design), {}
+    outcome = working_outcome(design, design.regressors)[0]
+    reduced, own = on_instruments(design, outcome, design.outcome_name), {}
     for side in sides:
         test = builders[side](reduced, [*excluded_instruments(design), *others])
         own[f"reduced_{side}"] = replace(test, description="in the reduced form")
     return own | tests, list(own)
-
-
-def _reduced_form(design: Design) -> Design:
-    outcome = _working_outcome(design, design.regressors)[0]
-    return on_instruments(design, outcome, design.outcome_name)
 
 
 def outcome_test(design: Design, terms: list[str]) -> Test:
@@ -215,7 +209,7 @@ def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> Test:
     if constant := [design.names[j] for j in tested if np.ptp(x[:, j]) == 0]:
         raise GeovcovError(f"{listing(constant)} does not vary, so it cannot be randomized.")
     others = np.delete(x, tested + endogenous, axis=1)
-    outcome, curvature = _working_outcome(design, others)
+    outcome, curvature = working_outcome(design, others)
     weights = curvature if design.weights is None else curvature * design.weights
     controls = Controls(others, list(design.effects.values()), weights)
     excluded = [j for j, name in enumerate(design.instrument_names) if name not in design.names]
@@ -237,7 +231,7 @@ def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> Test:
     )
 
 
-def _working_outcome(design: Design, others: Array) -> tuple[Array, Array]:
+def working_outcome(design: Design, others: Array) -> tuple[Array, Array]:
     """The outcome, or a GLM's working residuals without the tested terms; and their curvature."""
     if design.is_linear and design.outcome is not None:
         return design.net_outcome, np.ones(design.nobs)

@@ -1,9 +1,7 @@
 """What stands in for a variable: noise with its spatial pattern, or a permutation of it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -38,7 +36,7 @@ class Field:
     def noise(self, rng: np.random.Generator, count: int) -> Array:
         return self.covariance.draw(rng, count, self.ranks)[self.of_row]
 
-    def altered(self, stretch: float, shift: float) -> Field:
+    def altered(self, stretch: float, shift: float) -> Self:
         """With the range multiplied and the structure moved, at the same variance."""
         layout, p = self.covariance.layout, self.covariance.parameters
         reach = stretch * (p.range or layout.sites.diameter / 10)
@@ -146,7 +144,7 @@ class Permutations:
     period: Codes
 
     @classmethod
-    def of(cls, test: Test, where: Where, assignment: Any) -> Permutations:
+    def of(cls, test: Test, where: Where, assignment: Any) -> Self:
         """A treatment that changes over time is permuted as each cluster's whole path."""
         cluster, labels = where.rows.groups(assignment, "assignment")
         timings = [np.zeros(len(cluster), dtype=np.int64)]

@@ -1,10 +1,8 @@
 """Which method to report. The rule reads warnings, and never the term's p-value."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from geovcov.errors import MISFIT, TermWarning, WarningLog, first_sentence
 from geovcov.hosts.discovery import inference_in
 from geovcov.pipeline.registry import find
 from geovcov.pipeline.settings import Setting
-from geovcov.procedures.notes import figures_of, relevant
+from geovcov.procedures.results import figures_of, relevant
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Answer:
     notes: list[str]
 
     @classmethod
-    def of(cls, setting: Setting, design: Design, where: Where, term: str) -> Answer:
+    def of(cls, setting: Setting, design: Design, where: Where, term: str) -> Self:
         figures, label = {}, ""
         with WarningLog(catch=True) as notes:
             found = setting.infer(design, where)

@@ -1,7 +1,5 @@
 """The one result to report, with a sentence for the paper."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,15 +16,15 @@ from geovcov.errors import TREND, WEAK_INSTRUMENTS, first_sentence, listing
 from geovcov.pipeline.registry import find, is_method
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures import remedies
+from geovcov.procedures.results import Result
 from geovcov.procedures.verdict.rule import Answer, choose
-from geovcov.procedures.verdict.trend import both_wander
 from geovcov.utils.progress import clocked
 
 _ALPHA = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Verdict:
+class Verdict(Result):
     """The result to report.
 
     Attributes
@@ -64,13 +62,10 @@ class Verdict:
         head = f"Report {self.method}: {self.reason}" if self.method else self.reason
         return Text("\n".join(textwrap.fill(part, 100) for part in (head, self.text)))
 
-    def __repr__(self) -> str:
-        return str(self.summary())
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """All that a verdict needs."""
+    """All that a verdict needs. It may take long, so it is worked out when first wanted."""
 
     design: Design
     where: Where
@@ -84,16 +79,9 @@ class Case:
     def estimate(self) -> float:
         return float(self.design.estimates[self.design.index_of(self.term)])
 
-
-class Pending:
-    """A verdict may take long, so it is worked out when first wanted."""
-
-    def __init__(self, case: Case) -> None:
-        self._case = case
-
     @cached_property
     def verdict(self) -> Verdict:
-        return _decide(self._case)
+        return _decide(self)
 
     def __getstate__(self) -> dict[str, Verdict]:
         """A stored comparison has the verdict, and not the data."""
@@ -113,7 +101,7 @@ def _decide(case: Case) -> Verdict:
     found = _under_weak_instruments(case, answer) or _as_estimated(case, answer, reason)
     troubles = {
         WEAK_INSTRUMENTS: answer.has(WEAK_INSTRUMENTS),
-        TREND: first.has(TREND) or both_wander(design, where, term),
+        TREND: first.has(TREND) or remedies.may_be_spurious(design, where, term),
     }
     cautions = [*found.cautions, *([_on_trend(case)] if troubles[TREND] else [])]
     # Under weak instruments the other rows are no evidence.
@@ -154,7 +142,7 @@ def _under_weak_instruments(case: Case, answer: Answer) -> Verdict | None:
     text = (
         f"The coefficient on {test.term} is {_number(test.estimate)}, but the instruments are weak "
         f"(first-stage F = {test.first_stage_f:.3g}), so the test is that of {remedies.AR_SOURCE}, "
-        f"allowing for spatial correlation by {_cited(answer)}: {_p(test.p)}. {test._sentence}"
+        f"allowing for spatial correlation by {_cited(answer)}: {_p(test.p)}. {test.sentence}"
     )
     return Verdict(
         method="anderson_rubin",

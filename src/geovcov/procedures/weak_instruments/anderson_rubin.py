@@ -126,10 +126,10 @@ def _inverted(
     with WarningLog():
         strength, first_p = regression.test(regression.answer(EDGE))
     if method.is_quadratic(regression.options) or method.quadratic_in_outcome:
-        inverted = solved(regression, 1 - level, answer)
+        arcs, p_values = solved(regression, 1 - level, answer)
     else:
-        inverted = scanned(regression, 1 - level, {angle: p, EDGE: first_p}, n_jobs)
-    curve = pd.Series(inverted.p_values).sort_index()
+        arcs, p_values = scanned(regression, 1 - level, {angle: p, EDGE: first_p}, n_jobs)
+    curve = pd.Series(p_values).sort_index()
     if np.isnan(p) or curve.isna().any():
         warn(
             f"At some values of {term} the variance under {method.name} is not positive. They "
@@ -149,7 +149,7 @@ def _inverted(
         p=p,
         first_stage_f=strength,
         label=answer.label,
-        _intervals=tuple((end(low), end(high)) for low, high in inverted.arcs),
+        _intervals=tuple((end(low), end(high)) for low, high in arcs),
         _curve=curve.set_axis(regression.value_at(curve.index)),
         _scale=regression.scale,
     )

@@ -1,9 +1,7 @@
 """From a test at each angle to the set of those that it keeps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -20,12 +18,8 @@ EDGE = np.pi / 2
 _SCANNED, _DRAWN = 36, 180
 _TOLERANCE = 1e-6
 
-
-@dataclass(frozen=True, eq=False)
-class Inverted:
-    arcs: list[tuple[float, float]]
-    p_values: dict[float, float]
-    """At each angle that was tried. Where it is missing, the angle is kept."""
+Inverted = tuple[list[tuple[float, float]], dict[float, float]]
+"""The arcs that are not rejected, and p at each angle that was tried. A missing p rejects none."""
 
 
 def solved(regression: Regression, alpha: float, model: Inference) -> Inverted:
@@ -40,7 +34,7 @@ def solved(regression: Regression, alpha: float, model: Inference) -> Inverted:
     def p_at(angle: float) -> float:
         cos, sin = np.cos(angle), np.sin(angle)
         matrix = np.tensordot([cos**2, cos * sin, sin**2], variances, axes=1)
-        return regression.test(_with(model, cos * a + sin * b, matrix))[1]
+        return regression.test(replace(model, centres=cos * a + sin * b, raw_vcov=matrix))[1]
 
     own = np.ix_(range(3), regression.columns, regression.columns)
     sizes = np.sqrt(np.diag(np.abs(variances[own]).sum(axis=0))).clip(1e-150)
@@ -50,7 +44,7 @@ def solved(regression: Regression, alpha: float, model: Inference) -> Inverted:
     tried = np.concatenate([edges[:-1] + np.diff(edges) / 2, np.linspace(-EDGE, EDGE, _DRAWN)])
     p_values = {angle: p_at(angle) for angle in tried}
     kept = [not p_values[angle] < alpha for angle in tried[: len(edges) - 1]]
-    return Inverted(_joined(edges, kept), p_values)
+    return _joined(edges, kept), p_values
 
 
 def scanned(
@@ -72,7 +66,7 @@ def scanned(
     first = not ordered[0][1] < alpha
     kept = [first == (number % 2 == 0) for number in range(len(crossings) + 1)]
     arcs = _joined(np.array([-EDGE, *crossings, EDGE]), kept)
-    return Inverted(arcs, found | dict.fromkeys(crossings, alpha))
+    return arcs, found | dict.fromkeys(crossings, alpha)
 
 
 def _moments(regression: Regression, angle: float) -> tuple[Array, Array]:
@@ -124,17 +118,13 @@ def _closest_call(
     return tried
 
 
-def _with(model: Inference, centres: Array, matrix: Array) -> Inference:
-    return replace(model, centres=centres, raw_vcov=matrix)
-
-
 def _critical_value(regression: Regression, model: Inference, alpha: float) -> float:
     """Of the Wald statistic, by whatever test the method has."""
     unit = np.eye(len(model.names))
 
     def margin(log: float) -> float:
         centres = np.exp(log / 2) * unit[regression.columns[0]]
-        return _margin(regression.test(_with(model, centres, unit))[1], alpha)
+        return _margin(regression.test(replace(model, centres=centres, raw_vcov=unit))[1], alpha)
 
     return float(np.exp(optimize.brentq(margin, -40, 40, xtol=1e-13)))
 

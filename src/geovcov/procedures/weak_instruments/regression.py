@@ -1,7 +1,5 @@
 """The regression of y − βx on the instruments, at any β, under one method."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property

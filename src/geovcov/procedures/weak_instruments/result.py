@@ -1,18 +1,14 @@
 """The Anderson–Rubin test at one value, and the set of values that it does not reject."""
 
-from __future__ import annotations
-
 import textwrap
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geovcov.core.inference import Text, detail_lines
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from geovcov.procedures.results import Figure, Result
 
 _READINGS = {
     "interval": "",
@@ -25,7 +21,7 @@ _READINGS = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class AndersonRubin:
+class AndersonRubin(Result):
     """A test of an endogenous term that holds its size however weak the instruments are.
 
     Attributes
@@ -74,7 +70,7 @@ class AndersonRubin:
         """The set, what its shape means, and the test."""
         head = [f"Anderson–Rubin inference for {self.term}", self.label, ""]
         remarks = [*self._notes, *(f"Warning: {message}" for message in self.warnings)]
-        sentence = textwrap.fill(self._sentence, 100)
+        sentence = textwrap.fill(self.sentence, 100)
         return Text("\n".join([*head, sentence, "", *detail_lines(self.details), *remarks]))
 
     def plot(self) -> Figure:
@@ -92,14 +88,12 @@ class AndersonRubin:
         axis.axvline(self.estimate, color=ORANGE, linewidth=1, label="The estimate")
         axis.set(xlim=(left, right), ylim=(0, None), xlabel=plain(self.term), ylabel="p-value")
         axis.legend(frameon=False)
-        figure.suptitle(plain(self._sentence, 80), fontsize="medium")
+        figure.suptitle(plain(self.sentence, 80), fontsize="medium")
         return figure
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
     @property
-    def _sentence(self) -> str:
+    def sentence(self) -> str:
+        """The confidence set, and what its shape means."""
         pieces = " and ".join(_written(*piece) for piece in self._intervals) or "empty"
         return f"The {100 * self.level:g}% set is {pieces}. {_READINGS[self.shape]}".strip()
 
