@@ -1,4 +1,4 @@
-"""The two convenience doors: from a fit, and from a formula."""
+"""The two entry points: inference from a fit, and a fit from a formula."""
 
 import os
 from functools import partial

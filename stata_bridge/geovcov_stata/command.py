@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from sfi import Macro
 
 from geovcov.errors import GeovcovError, GeovcovWarning
-from geovcov_stata import grammar, installation, output, receipt
+from geovcov_stata import grammar, installation, output, parse_check
 
 if TYPE_CHECKING:
     from geovcov_stata.job import Job
@@ -92,7 +92,7 @@ def receive() -> None:
     from geovcov_stata.workspace import Workspace
 
     if (job := _call.job) is not None:
-        receipt.confirm(grammar.CommandLine.read(job.request))
+        parse_check.confirm(grammar.CommandLine.read(job.request))
         weights = Macro.getLocal("weights") if job.model.weight else None
         _call.space = Workspace(job, Macro.getLocal("touse"), weights)
         for part, text in job.parts.items():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.regression.collinear import NEGLIGIBLE, Independent
+from geovcov.regression.collinear import NEGLIGIBLE, IndependentColumns
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.utils.arrays import Array
 from geovcov_stata.model import Model
@@ -47,7 +47,7 @@ def estimate(
         if not screened:
             centred = root * (columns - np.average(columns, 0, working))
             tolerance = np.maximum(tolerance, _FLOAT_PRECISION * np.linalg.norm(centred, axis=0))
-        found = Independent.among(root * absorb(columns), tolerance[None] / NEGLIGIBLE)
+        found = IndependentColumns.among(root * absorb(columns), tolerance[None] / NEGLIGIBLE)
         return list(compress(terms, found.kept))
 
     exog = [*model.intercept, *model.terms["exog"]]

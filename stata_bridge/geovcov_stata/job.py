@@ -12,7 +12,7 @@ import geovcov as gv
 from geovcov.errors import GeovcovError
 from geovcov.pipeline.option_text import parse_value
 from geovcov.utils.options import choice, number
-from geovcov_stata import earlier, grammar, memory, options, vce
+from geovcov_stata import grammar, last_estimates, memory, options, vce
 from geovcov_stata.grammar import CommandLine
 from geovcov_stata.location import Location
 from geovcov_stata.model import Model
@@ -92,7 +92,7 @@ def _following(line: str, typed: CommandLine, verb: str, terms: list[str]) -> Jo
         level = _level(options.resolve(given, "geovcov", (), options.INFERENCE))
         if not given or level == memory.scalar("level"):
             return None
-    model = earlier.model()
+    model = last_estimates.model()
     _require_usable(model.weight_type)
     weight = f"[{model.weight_type} = {model.weight}]" if model.weight else ""
     request = f"if e(sample) {weight}" + f", {typed.options}" * bool(given)

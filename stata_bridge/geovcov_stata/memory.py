@@ -76,7 +76,7 @@ def read(names: Iterable[str], rows: Codes) -> pd.DataFrame:
 
 
 def possible_groupings(rows: Codes) -> list[str]:
-    """The complete variables that hold text, whole numbers or repeats, judged by a few rows."""
+    """The complete variables that hold text, whole numbers or repeats, in the first rows."""
     own = [name for name in variables() if name[:2] != "__"]
     return [
         name

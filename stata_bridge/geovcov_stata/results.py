@@ -47,9 +47,9 @@ class Estimates:
         level = number("level", level, 10, 99.99)
         if isinstance(fit, Inference):  # lost terms are omitted
             fit = replace(fit, table_terms=())
-        facts, spatial = summary_of(fit, level / 100), inference_in(fit)
-        nominal = facts.df if spatial is None else spatial.reference.nominal_df
-        table = facts.table.assign(df=_matching_df(facts.table, nominal, level / 100))
+        summary, spatial = summary_of(fit, level / 100), inference_in(fit)
+        nominal = summary.df if spatial is None else spatial.reference.nominal_df
+        table = summary.table.assign(df=_matching_df(summary.table, nominal, level / 100))
         if terms is None:
             own = sorted(table.index, key=lambda name: name in ("Intercept", "const"))
             names = stata_names(own)
@@ -58,20 +58,22 @@ class Estimates:
             names = [str(term if str(term) in table.index else term.omitted()) for term in terms]
         table = table.reindex(own).set_axis(names).fillna({"estimate": 0.0})
         # ereturn post refuses a V with missing entries, and zeroes one that is not quite symmetric.
-        vcov = facts.vcov.reindex(index=own, columns=own).fillna(0.0).to_numpy()
+        vcov = summary.vcov.reindex(index=own, columns=own).fillna(0.0).to_numpy()
         values: dict[str, Any] = {}
         if spatial is not None:
             details = zip(stata_names(spatial.details), spatial.details.values(), strict=True)
             values = {"own_" * (name in _RESERVED) + name: value for name, value in details}
             values |= {"vce": spatial.method, "notes": in_stata(" ".join(spatial.notes))}
-        values |= {"level": level, "label": in_stata(facts.label), **facts.statistics}
-        values |= {"absvars": " ".join(facts.effects).replace("^", "#"), "predict": "geovcov_p"}
+        values |= {"level": level, "label": in_stata(summary.label), **summary.statistics}
+        values |= {"absvars": " ".join(summary.effects).replace("^", "#"), "predict": "geovcov_p"}
         if math.isfinite(fewest := table["df"].min()):
             values["df_r"] = max(math.floor(fewest + 1e-6), 1)
         values = {
             k: v if _is_number(v) else inert(str(v)) for k, v in values.items() if v is not None
         }
-        return cls(table, (vcov + vcov.T) / 2, stata_names([facts.outcome])[0], facts.nobs, values)
+        return cls(
+            table, (vcov + vcov.T) / 2, stata_names([summary.outcome])[0], summary.nobs, values
+        )
 
     @classmethod
     def posted(cls) -> Self:

@@ -17,13 +17,13 @@ from geovcov.errors import WarningLog, warn
 from geovcov.pipeline.run import run_method
 from geovcov.procedures.results import row_names
 from geovcov.utils.threads import single_blas
-from geovcov_stata import description, earlier, memory, remedies, results
+from geovcov_stata import description, last_estimates, memory, remedies, results
+from geovcov_stata.builtin_vce import BUILTIN
 from geovcov_stata.job import STUDIES
 from geovcov_stata.location import Group, Location
 from geovcov_stata.naming import named_terms
 from geovcov_stata.output import say
 from geovcov_stata.terms import Term
-from geovcov_stata.usual import USUAL
 from geovcov_stata.vce import Vce
 from geovcov_stata.wording import in_stata
 from geovcov_stata.workspace import Workspace
@@ -52,7 +52,7 @@ def _infer(
 def _estimate(space: Workspace, design: Design) -> str:
     job = space.job
     assert job.vce is not None
-    if job.vce.method is USUAL["ols"] and job.model.weight_type == "pweight":
+    if job.vce.method is BUILTIN["ols"] and job.model.weight_type == "pweight":
         warn("vce(ols) treats pweights as aweights. Sampling weights call for vce(robust).")
     inference = _infer(space, design, job.vce, space.used())
     found = description.estimates(job, design, inference, space.used(), job.model.regressors)
@@ -67,7 +67,7 @@ def _confirm_errors(inference: Inference) -> None:
     posted, again = memory.matrix("se")[0], inference.table["se"].dropna()
     posted = posted[~np.isnan(posted)]
     if len(posted) != len(again) or not np.allclose(again, posted, 1e-4, 0):
-        raise earlier.mismatch("its standard errors are not those in e()")
+        raise last_estimates.mismatch("its standard errors are not those in e()")
 
 
 def _study(space: Workspace, design: Design) -> tuple[Design, dict[str, Any]]:

@@ -9,9 +9,9 @@ from geovcov.core.method import DEFAULT, Method
 from geovcov.errors import GeovcovError, suggestion, warn
 from geovcov.pipeline import registry
 from geovcov_stata import grammar, memory, options
+from geovcov_stata.builtin_vce import BUILTIN
 from geovcov_stata.grammar import Given
 from geovcov_stata.options import Typed
-from geovcov_stata.usual import USUAL
 
 _SYNONYMS = {"iid": "ols", "oim": "ols", "unadjusted": "ols", "hetero": "robust", "hc1": "robust"}
 
@@ -68,15 +68,15 @@ def read(text: str, own: Mapping[str, int], before: Vce | None) -> tuple[Vce, Ty
         given = [one for one in given if one[1] is not None or not _shortens(one[0], "robust", 1)]
     kept = before if before and not kind else None
     method = kept.method if kept else _find(kind or DEFAULT)
-    if rest and method is not USUAL["cluster"]:
+    if rest and method is not BUILTIN["cluster"]:
         raise GeovcovError(f"vce({kind}) takes its options after a comma, as in vce({kind}, ...).")
     given += [("cluster", " ".join(rest))] * bool(rest)
     own = {name: fewest for name, fewest in own.items() if name != "cluster"}
-    spellings = own | {"cluster": 2} if method is USUAL["cluster"] else own
+    spellings = own | {"cluster": 2} if method is BUILTIN["cluster"] else own
     declared = [name for name in method.accepted if name not in own]
     owner = f"With vce({method.name}), geovcov"
     typed = options.resolve(given, owner, declared, spellings, any_other=method.any_options)
-    if method is USUAL["cluster"] and len((typed.get("cluster") or "").split()) > 1:
+    if method is BUILTIN["cluster"] and len((typed.get("cluster") or "").split()) > 1:
         raise GeovcovError("vce(cluster) takes one variable. For two ways, use reghdfe itself.")
     if not kind and typed.get("robust", "") is None:
         warn(f"robust is an option of vce({method.name}). For Stata's own, type vce(robust).")
@@ -104,7 +104,7 @@ def _taken_apart(text: str) -> tuple[list[str], Given]:
 
 def _asks_for_clusters(given: Given, before: Vce | None) -> bool:
     """A bare cluster() does, unless the method that carries over has a use for it."""
-    carried = before.method.accepted if before and before.method.name not in USUAL else ()
+    carried = before.method.accepted if before and before.method.name not in BUILTIN else ()
     if "cluster" in carried or "clusters" in carried:
         return False
     return any(_shortens(name, "cluster", 2) for name, _ in given)
@@ -120,9 +120,9 @@ def _find(word: str) -> Method:
     name = _SYNONYMS.get(word.lower(), word.lower())
     for usual, fewest in (("robust", 1), ("cluster", 2)):
         name = usual if _shortens(name, usual, fewest) else name
-    if name not in USUAL:
-        known = [*registry.names(), *USUAL]
+    if name not in BUILTIN:
+        known = [*registry.names(), *BUILTIN]
         raise GeovcovError(
             f"vce({word}) is not known.{suggestion(word, known)} It takes {', '.join(known)}."
         )
-    return USUAL[name]
+    return BUILTIN[name]

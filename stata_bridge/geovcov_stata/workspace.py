@@ -12,11 +12,11 @@ from geovcov.core.design import Design
 from geovcov.data.locations import PANEL
 from geovcov.errors import GeovcovError, warn
 from geovcov.utils.arrays import Codes, Mask
-from geovcov_stata import earlier, fitting, location, memory, options, sample, times
+from geovcov_stata import fitting, last_estimates, location, memory, options, sample, times
+from geovcov_stata.builtin_vce import BUILTIN
 from geovcov_stata.job import STUDIES, Job
 from geovcov_stata.location import Group, Location
 from geovcov_stata.output import say
-from geovcov_stata.usual import USUAL
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Workspace:
                 raise GeovcovError(
                     f"{text[0]} holds text. Make it numeric with destring or encode."
                 )
-            self.frame = frame.rename(columns={held: s for s, held in self.operated.items()})
+            self.frame = frame.rename(columns={column: s for s, column in self.operated.items()})
         self.frame = self.frame.loc[rows + 1]
         if self.frame.empty:
             raise GeovcovError("No observation is left. Check absorb() and the missing values.")
@@ -111,13 +111,13 @@ class Workspace:
             weights = memory.read([self.weights], rows)[self.weights].to_numpy()
         design = fitting.estimate(job.model, frame, weights, self._data(rows), screened=job.follows)
         if job.follows:
-            earlier.confirm(job.model, design)
+            last_estimates.confirm(job.model, design)
         return design
 
     def _data(self, rows: Codes) -> pd.DataFrame:
         """What a method may look into. As in Python, it can find states or years unnamed."""
         job, data = self.job, self.frame
-        if job.needs_map or (job.vce and job.vce.method.name not in USUAL):
+        if job.needs_map or (job.vce and job.vce.method.name not in BUILTIN):
             others = [name for name in memory.possible_groupings(rows) if name not in data]
             data = data.join(memory.read(others, rows))
         return times.dated(data[[name for name in memory.variables() if name in data]])

@@ -10,7 +10,7 @@ from pytest import approx
 
 import geovcov as gv
 from geovcov.hosts.discovery import design_of
-from geovcov.procedures.detrending.placebos import Tests as Simulated
+from geovcov.procedures.detrending.placebos import PlaceboTests as Simulated
 from samples import METHODS, everything, real, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.procedures.persistence.ratios import chance_positive
+from geovcov.procedures.persistence.ratios import imhof_probability
 from geovcov.utils.cache import geometry
 from samples import great_circle, real, towns
 
@@ -60,7 +60,7 @@ def test_power_that_is_out_of_reach_is_reported():
 def test_imhofs_integral_is_the_f_distribution():
     for top, bottom, f in [(1, 1, 0.3), (3, 12, 2.5), (10, 5, 40)]:
         weights = np.repeat([1 / top, -f / bottom], [top, bottom])
-        assert chance_positive(weights) == approx(stats.f.sf(f, top, bottom), abs=1e-8)
+        assert imhof_probability(weights) == approx(stats.f.sf(f, top, bottom), abs=1e-8)
 
 
 def dense_statistics(frame, y, x, details):

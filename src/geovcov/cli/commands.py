@@ -9,7 +9,7 @@ from geovcov.cli import shared
 from geovcov.cli.shared import (
     RANDOM,
     USUAL,
-    Model,
+    ModelFlags,
     Pairs,
     RandomFlags,
     Switch,
@@ -33,7 +33,7 @@ def fit(
     /,
     *formulas: str,
     vcov: str = "matern",
-    model: Model = USUAL,
+    model: ModelFlags = USUAL,
     out: Path | None = None,
     table: Pairs = (),
     json: Switch = False,
@@ -62,8 +62,8 @@ def fit(
     layout = shared.table_layout(table, file, out, model)
     fits, texts = model.estimate(file, list(formulas), vcov), []
     for formula, fitted in fits:
-        facts, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
-        usual = f"{facts.nobs:,} observations\n{facts.label}\n\n{facts.table.to_string()}"
+        summary, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
+        usual = f"{summary.nobs:,} observations\n{summary.label}\n\n{summary.table.to_string()}"
         texts.append(f"{formula}\n{usual if spatial is None else spatial.summary()}")
     shared.print_fits(fits, texts, out, layout, json)
 
@@ -110,7 +110,7 @@ def calibrate(
 
 
 def robustness(
-    file: Path, formula: str, /, *, term: str, model: Model = USUAL, json: Switch = False
+    file: Path, formula: str, /, *, term: str, model: ModelFlags = USUAL, json: Switch = False
 ) -> None:
     """Estimate a term again with spatial trends, with region dummies, and without parts."""
     _print(model.study(gv.robustness, file, formula, term), json)
@@ -135,7 +135,9 @@ def _print(study: Any, json: bool) -> None:
     print_json(study.table.to_dict("records")) if json else print(study.summary())
 
 
-def unit_root(file: Path, target: str, /, *, model: Model = USUAL, json: Switch = False) -> None:
+def unit_root(
+    file: Path, target: str, /, *, model: ModelFlags = USUAL, json: Switch = False
+) -> None:
     """Test a variable, or a regression's errors, for a spatial unit root.
 
     Parameters
@@ -196,7 +198,7 @@ def anderson_rubin(
     vcov: str = "matern",
     value: float | None = None,
     level: float | None = None,
-    model: Model = USUAL,
+    model: ModelFlags = USUAL,
     json: Switch = False,
 ) -> None:
     """Find a confidence set that holds however weak the instruments are.

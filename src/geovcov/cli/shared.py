@@ -23,7 +23,7 @@ Switch = Annotated[bool, Parameter(negative=())]
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class ModelFlags:
     lat: str | None = None
     """The column of latitudes. One called lat or latitude is found by itself."""
     lon: str | None = None
@@ -85,7 +85,7 @@ class Model:
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class RandomFlags(Model):
+class RandomFlags(ModelFlags):
     draws: int | None = None
     seed: int | None = None
 
@@ -93,7 +93,7 @@ class RandomFlags(Model):
         return super().study(*arguments, draws=self.draws, seed=self.seed, **flags)
 
 
-USUAL, RANDOM = Model(), RandomFlags()
+USUAL, RANDOM = ModelFlags(), RandomFlags()
 _ARGUMENTS = ("fit", "fits", "term", "path", "formula", "data", "vcov", "family", "weights")
 
 
@@ -124,13 +124,13 @@ def print_json(value: Any) -> None:
     print(json_module.dumps(finite(value), indent=2, allow_nan=False))
 
 
-def protect(file: Path, out: Path, model: Model) -> None:
+def protect(file: Path, out: Path, model: ModelFlags) -> None:
     for source in map(Path, (file, model.options().get("locations", file))):
         if out.exists() and source.exists() and out.samefile(source):
             raise GeovcovError("--out names the data file itself. Choose another name.")
 
 
-def table_layout(table: Pairs, file: Path, out: Path | None, model: Model) -> dict[str, Any]:
+def table_layout(table: Pairs, file: Path, out: Path | None, model: ModelFlags) -> dict[str, Any]:
     """The options of --table, checked with --out before any slow work."""
     from geovcov.output.tables.esttab import table_format
     from geovcov.utils.options import check_keywords
@@ -160,12 +160,12 @@ def print_fits(
 def _record(formula: str, fit: Any) -> dict[str, Any]:
     from geovcov.hosts.discovery import inference_in, summary_of
 
-    facts, spatial = summary_of(fit), inference_in(fit)
+    summary, spatial = summary_of(fit), inference_in(fit)
     return {
         "formula": formula,
-        "nobs": facts.nobs,
-        "label": facts.label,
+        "nobs": summary.nobs,
+        "label": summary.label,
         "details": {} if spatial is None else spatial.details,
         "warnings": [] if spatial is None else list(spatial.warnings),
-        "coefficients": facts.table.to_dict("index"),
+        "coefficients": summary.table.to_dict("index"),
     }

@@ -43,7 +43,7 @@ class Clock:
 
 
 def read_clock(labels: pd.Index, unit: str = "") -> Clock:
-    """The time of each of these distinct labels. `unit` is that of numbers, if a file told it."""
+    """The time of each of these distinct labels. `unit` is that of numbers, if a file gave it."""
     if isinstance(labels, pd.PeriodIndex):
         unit = _OF_FREQUENCY.get(labels.freqstr.partition("-")[0].lstrip("0123456789"), "")
         if unit == "day":
@@ -133,14 +133,14 @@ def _unpacked(numbers: Array) -> Clock | None:
     seen, several_years = set(parts), years.min() < years.max()
     if max(seen) > (4 if digits == 1 else 53) or (digits == 1 and not several_years):
         return None
-    kind, doubtful = _kind_of_parts(seen if several_years else None, max(seen), digits)
+    kind, ambiguous = _kind_of_parts(seen if several_years else None, max(seen), digits)
     if several_years and len(seen) == 1:
         found: Clock | None = Clock(years.astype(float), "year")
     elif kind == "m":  # 200003, 200006, … count in quarters, as dates would
         found = _of_dates(pd.DatetimeIndex((12 * (years - 1970) + parts - 1).astype("M8[M]")))
     else:
         found = _of_parts(years, kind, parts)
-    if doubtful:
+    if ambiguous:
         warn(
             f"time= holds {listing(np.sort(numbers).astype(int), 4)}, which were read as years "
             f"with their {'week' if kind == 'w' else _PARTS[kind][1]}s. If they are something "

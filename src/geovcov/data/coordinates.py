@@ -9,7 +9,7 @@ import pandas as pd
 from geovcov.data import unit_checks
 from geovcov.data.coordinate_names import check_roles, likely_columns, plainly_named, standard_pair
 from geovcov.data.lookup import Lookup
-from geovcov.data.outliers import MISSING_CODES, report_origin, report_strays
+from geovcov.data.outliers import MISSING_CODES, report_origin, report_outliers
 from geovcov.data.rows import Rows
 from geovcov.data.shapes import Shapes, geometry_columns, holds_shapes
 from geovcov.errors import GeovcovError, WarningLog, listing
@@ -26,7 +26,7 @@ _ELSEWHERE = (
 
 
 @dataclass(frozen=True, eq=False)
-class _Reading:
+class _Coordinates:
     values: Array
     """Rows × axes, with NaN for what is missing."""
     spherical: bool
@@ -50,7 +50,7 @@ def find_sites(rows: Rows, **place: Any) -> tuple[Sites, str]:
             )
     values = _degrees(found.values, found.names, labels) if found.spherical else found.values
     sites, source = Sites.of(values + 0.0, found.spherical), ", ".join(dict.fromkeys(found.names))
-    report_strays(sites, labels)
+    report_outliers(sites, labels)
     if found.lookup is not None:
         source += f" of {found.lookup.source}"
     return sites, f"{source} ({'latitude and longitude' if found.spherical else 'planar'})"
@@ -58,7 +58,7 @@ def find_sites(rows: Rows, **place: Any) -> tuple[Sites, str]:
 
 def rows_without_coordinates(rows: Rows, **place: Any) -> tuple[Mask, str]:
     """Those rows, and any sentences that say why they have none."""
-    with WarningLog():  # whatever is doubtful is said when the sites are found
+    with WarningLog():  # the warnings are given when the sites are found
         found = _read(rows, **place)
     missing = np.isnan(found.values.sum(axis=1))
     return missing, found.explain(missing)
@@ -71,7 +71,7 @@ def _read(
     coords: Any = None,
     locations: Any = None,
     on: Any = None,
-) -> _Reading:
+) -> _Coordinates:
     if locations is not None or on is not None:
         lookup = Lookup.of(rows, locations, on)
         found = _in_the_table(lookup, lat, lon, coords)
@@ -100,7 +100,7 @@ def _read(
     return found
 
 
-def _in_the_table(lookup: Lookup, lat: Any, lon: Any, coords: Any) -> _Reading:
+def _in_the_table(lookup: Lookup, lat: Any, lon: Any, coords: Any) -> _Coordinates:
     given = [lat, lon, *(coords if isinstance(coords, list | tuple) else [coords])]
     if not all(isinstance(spec, str | None) for spec in given):
         raise GeovcovError("With locations=, give lat=, lon= or coords= as names of its columns.")
@@ -111,13 +111,13 @@ def _in_the_table(lookup: Lookup, lat: Any, lon: Any, coords: Any) -> _Reading:
         raise GeovcovError(f"In {lookup.source}: {reason.removesuffix(_ELSEWHERE)}") from None
 
 
-def _from_columns(rows: Rows, specs: list[tuple[str, Any]], *, spherical: bool) -> _Reading:
+def _from_columns(rows: Rows, specs: list[tuple[str, Any]], *, spherical: bool) -> _Coordinates:
     values = np.column_stack([rows.numbers(spec, role, allow_missing=True) for role, spec in specs])
     names = [repr(spec) if isinstance(spec, str) else f"{role}=" for role, spec in specs]
-    return _Reading(values, spherical, names)
+    return _Coordinates(values, spherical, names)
 
 
-def _from_coords(rows: Rows, coords: Any) -> _Reading:
+def _from_coords(rows: Rows, coords: Any) -> _Coordinates:
     specs = _planar_columns(coords, len(rows))
     if len(specs) == 1 and holds_shapes(column := rows.column(specs[0], "coords")):
         return _from_shapes(column)
@@ -140,15 +140,15 @@ def _planar_columns(coords: Any, rows: int) -> list[Any]:
     return list(array) if array.dtype.kind == "U" else list(array.reshape(len(array), -1).T)
 
 
-def _from_shapes(column: pd.Series) -> _Reading:
+def _from_shapes(column: pd.Series) -> _Coordinates:
     shapes = Shapes.of(column)
     values, spherical = shapes.centroids()
-    # A row that comes out at the globe's own 0/0 is named with the other strays.
+    # A row that comes out at the globe's own 0/0 is named with the other outliers.
     if shapes.is_projected and values.round(7).any(axis=1).all():
         report_origin(shapes.bounds[:, :2], column.index)
     if not spherical:
         unit_checks.report_degrees_as_planar(values, [], shapes=column.name)
-    return _Reading(values, spherical, [f"{_CENTROIDS} {column.name!r}"] * 2)
+    return _Coordinates(values, spherical, [f"{_CENTROIDS} {column.name!r}"] * 2)
 
 
 def _nothing_found(frame: pd.DataFrame, shapes: list[str]) -> str:

@@ -114,10 +114,10 @@ def _report_rival(given: pd.Index, frame: pd.DataFrame, found: Codes) -> None:
     rival, name = by_a_column(given, frame)
     if rival is None or np.array_equal(rival, found):
         return
-    doubt = f"The labels of distance= could be the data's index, or the column {name!r}."
+    either = f"The labels of distance= could be the data's index, or the column {name!r}."
     if not counts_rows(given) and frame.index.is_monotonic_increasing:
-        raise GeovcovError(f"{doubt} Give unit={name!r}, or an array in the order of the data.")
-    warn(f"{doubt} The index was taken: give unit={name!r} if that is wrong.")
+        raise GeovcovError(f"{either} Give unit={name!r}, or an array in the order of the data.")
+    warn(f"{either} The index was taken: give unit={name!r} if that is wrong.")
 
 
 def _check_distances(matrix: Any) -> None:

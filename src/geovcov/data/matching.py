@@ -44,7 +44,7 @@ def match_rows(data: Any, known: pd.DataFrame, positions: Codes | None = None) -
         found = offered[single].get_indexer(wanted)
         if (found < 0).any() or len(np.unique(found)) < len(found):
             raise GeovcovError(
-                f"data= does not match the fit: judged by {listing(shared)}, some of the fit's "
+                f"data= does not match the fit: compared on {listing(shared)}, some of the fit's "
                 "rows are absent from it or cannot be told apart. Pass the frame that the model "
                 "was estimated on, in the same order."
             )
@@ -93,7 +93,7 @@ def match_labelled(data: Any, known: pd.DataFrame, kept: Array, formula: str | N
             "data= cannot be matched to the fit: it has neither the model's variables nor its row "
             "labels in their order. Pass the frame that the model was estimated on."
         )
-    if counted and ranked is None and not _is_telling(known, offered):
+    if counted and ranked is None and not _identifies_rows(known, offered):
         warn(
             "The data's rows were matched to the fit's by position, which could not be verified: "
             "too few of the model's variables can be recognized in them. If the frame was sorted "
@@ -122,9 +122,9 @@ def _recognized(
     Each way of recognizing variables is tried only if those so far cannot tell the rows apart.
     """
     offered = frame
-    if formula and not _is_telling(known, offered):
+    if formula and not _identifies_rows(known, offered):
         offered = _with(offered, recovered(known, frame, formula))
-    if _is_telling(known, offered):
+    if _identifies_rows(known, offered):
         return offered, None
     if (ranked := by_ranks(known, frame, likely)) is not None:
         return offered, ranked
@@ -141,7 +141,7 @@ def _shared(known: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
     return [n for n, v in known.items() if n in frame.columns and (v != v.iloc[0]).any()]
 
 
-def _is_telling(known: pd.DataFrame, frame: pd.DataFrame) -> bool:
+def _identifies_rows(known: pd.DataFrame, frame: pd.DataFrame) -> bool:
     """Whether the shared variables tell rows apart. A year alone survives a sort within years."""
 
     def patterns(table: pd.DataFrame) -> int:

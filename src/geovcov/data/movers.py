@@ -34,9 +34,9 @@ def settle_units(
     away = gaps > max(sites.diameter / 1_000, 2 * NOISE_KM * sites.spherical)
     movers = np.bincount(unit[away], minlength=len(labels)) > 0
     notes = []
-    if (wobbles := gaps[~movers[unit]]).any():
+    if (jitter := gaps[~movers[unit]]).any():
         notes.append(
-            f"Coordinates that differ within a unit by up to {sites.written(wobbles.max())} count "
+            f"Coordinates that differ within a unit by up to {sites.written(jitter.max())} count "
             "as one site."
         )
     if movers.any():

@@ -22,7 +22,7 @@ _A_CODE = (
 )
 
 
-def report_strays(sites: Sites, labels: pd.Index) -> None:
+def report_outliers(sites: Sites, labels: pd.Index) -> None:
     coded = _coded_pairs(sites) | _coded_ends(sites)
     if coded.any():
         warn(f"{_named(sites, coded, labels)}: {_A_CODE}")

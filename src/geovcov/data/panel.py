@@ -63,8 +63,8 @@ class Panel:
 
 def find_periods(rows: Rows, time: Any) -> Periods:
     codes, labels = group_codes(rows.column(time, "time"), "time")
-    told = rows.frame.attrs.get(TIME_UNITS, {}).get(time, "") if isinstance(time, str) else ""
-    clock = read_clock(labels, told)
+    unit = rows.frame.attrs.get(TIME_UNITS, {}).get(time, "") if isinstance(time, str) else ""
+    clock = read_clock(labels, unit)
     times, first, merged = np.unique(clock.times, return_index=True, return_inverse=True)
     coarser = clock.coarser and replace(clock.coarser, times=clock.coarser.times[first])
     return Periods(merged[codes], labels[first], times, clock.unit, coarser)

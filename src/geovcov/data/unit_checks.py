@@ -18,7 +18,7 @@ _SLACK_KM, _SLACK_SHARE = 1.0, 0.02
 
 
 def report_degrees_as_planar(values: Array, names: list[Any], shapes: Any = None) -> None:
-    """Judged by their names or, since a local grid starts near its origin, by where they lie."""
+    """Known by their names or, since a local grid starts near its origin, by where they lie."""
     if values.shape[1] != 2 or not len(values := _complete(values)):
         return
     low, high = _limits(values)
@@ -68,8 +68,8 @@ def geometry_prevails(values: Array, names: list[str], column: pd.Series, *, nam
         wide = np.flatnonzero((bounds[:, :2] != bounds[:, 2:]).any(axis=1))
         radii = np.zeros(len(both))
         radii[wide] = _km_apart(centres[wide], convert(bounds[wide, :2])[:, ::-1])
-        extent = np.median(_spread(centres) + radii[:: len(radii) // 1000 + 1])
-        impossible |= np.median(_spread(values)) > _OTHER_SCALE * max(extent, 1e-9) > 1e-6
+        extent = np.median(_km_from_middle(centres) + radii[:: len(radii) // 1000 + 1])
+        impossible |= np.median(_km_from_middle(values)) > _OTHER_SCALE * max(extent, 1e-9) > 1e-6
     if impossible:
         outcome = f"Give coords={column.name!r} to use it." if named else "It was used instead."
         warn(f"{called} cannot be degrees at the places of the geometry {shapes.name}. {outcome}")
@@ -98,7 +98,7 @@ def _limits(values: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def _spread(places: Array) -> Array:
+def _km_from_middle(places: Array) -> Array:
     """The distances of a sample from its middle."""
     some = places[:: len(places) // 1000 + 1]
     return _km_apart(some, np.median(some, axis=0)[None])

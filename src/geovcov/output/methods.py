@@ -33,16 +33,16 @@ def option_cells(option: Option) -> tuple[str, str, str]:
 def _page(method: Method) -> str:
     abilities = {words: method.can.get(name, usual) for name, (words, usual) in ABILITIES.items()}
     del abilities[ABILITIES["maps"][0]]
-    facts = {
+    entries = {
         "Source": method.source,
-        "Needs": _listed({NEEDS[name]: fact for name, fact in method.needs.items()}) or "nothing",
+        "Needs": _listed({NEEDS[name]: holds for name, holds in method.needs.items()}) or "nothing",
         "Serves": _listed(abilities),
-        "Does not serve": _listed({words: not fact for words, fact in abilities.items()}),
+        "Does not serve": _listed({words: not holds for words, holds in abilities.items()}),
         "Variance": _listed({"a quadratic form in the residuals": method.quadratic}),
         "Depends on how the model is written": method.exceptions,
     }
     lines = [f"{method.name}: {method.summary}", ""]
-    lines += [_wrapped(f"{title}: {text}", "") for title, text in facts.items() if text]
+    lines += [_wrapped(f"{title}: {text}", "") for title, text in entries.items() if text]
     lines += ["", "Options"] * bool(method.accepted)
     for option in method.accepted.values():
         allowed, default, meaning = option_cells(option)
@@ -52,11 +52,11 @@ def _page(method: Method) -> str:
     return "\n".join(lines)
 
 
-def _listed(facts: Mapping[str, bool | When]) -> str:
+def _listed(conditions: Mapping[str, bool | When]) -> str:
     return ", ".join(
-        f"{words} ({fact.words})" if isinstance(fact, When) else words
-        for words, fact in facts.items()
-        if fact
+        f"{words} ({holds.words})" if isinstance(holds, When) else words
+        for words, holds in conditions.items()
+        if holds
     )
 
 

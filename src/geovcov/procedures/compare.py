@@ -152,10 +152,10 @@ def _row(task: tuple[Design, Where, str, Setting, dict[str, Any]]) -> dict[str, 
 
 
 def _own_row(fit: Any, term: str) -> dict[str, Any]:
-    facts, spatial = summary_of(fit), inference_in(fit)
-    row = {"method": "own", "setting": facts.label, **facts.table.loc[term], "df": facts.df}
+    summary, spatial = summary_of(fit), inference_in(fit)
+    row = {"method": "own", "setting": summary.label, **summary.table.loc[term], "df": summary.df}
     if spatial is not None:
         return row | {"notes": relevant(spatial.warnings, term)}
     if row["p"] < _ROUNDED_P:
-        row["p"] = 2 * special.stdtr(facts.df, -abs(row["t"]))
+        row["p"] = 2 * special.stdtr(summary.df, -abs(row["t"]))
     return row | {"notes": []}

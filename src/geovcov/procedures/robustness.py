@@ -28,7 +28,7 @@ from geovcov.procedures import remedies
 from geovcov.procedures.persistence.unit_root import UnitRoot
 from geovcov.procedures.results import Figure, Study, figures_of, relevant
 from geovcov.procedures.weak_instruments.anderson_rubin import AndersonRubin
-from geovcov.regression.collinear import Independent
+from geovcov.regression.collinear import IndependentColumns
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
@@ -69,7 +69,7 @@ class Robustness(Study):
 
 
 @dataclass(frozen=True, eq=False)
-class _Check:
+class _Variant:
     name: str
     controls: dict[str, Array] = field(default_factory=dict)
     effects: dict[str, Codes] = field(default_factory=dict)
@@ -154,27 +154,27 @@ def _maps(design: Design, where: Where, term: str) -> list[tuple[str, Array]]:
 
 def _checks(
     design: Design, where: Where, column: int, regions: Any, dropped: int
-) -> Iterator[_Check]:
+) -> Iterator[_Variant]:
     sites = where.sites
     places = sites.map_coordinates[sites.of_row]
     east, north = (places - places.mean(axis=0)).T
-    yield _Check("As estimated")
+    yield _Variant("As estimated")
     quadratic = [east, north, east**2, north**2, east * north]
-    yield _Check(
+    yield _Variant(
         "Quadratic in the coordinates", {f"(trend {j})": x for j, x in enumerate(quadratic)}
     )
     if sites.spherical:
-        yield _Check("Distance from the equator", {"(equator)": np.abs(places[:, 1])})
+        yield _Variant("Distance from the equator", {"(equator)": np.abs(places[:, 1])})
     parts = find_partition(where, regions, None, "regions")
-    yield _Check("Region dummies", effects={"(region)": parts.of_row})
+    yield _Variant("Region dummies", effects={"(region)": parts.of_row})
     for number, label in enumerate(parts.labels):
         inside = parts.of_row == number
         note = ""
         if np.isscalar(regions) and not isinstance(regions, str):
             note = f"Region {label} lies around {_place(sites, places[inside].mean(axis=0))}."
-        yield _Check(f"Without region {label}", rows=np.flatnonzero(~inside), note=note)
+        yield _Variant(f"Without region {label}", rows=np.flatnonzero(~inside), note=note)
     worst = np.argsort(-np.abs(sites.total(design.scores[:, column])), kind="stable")[:dropped]
-    yield _Check(
+    yield _Variant(
         f"Without the {dropped} most influential sites",
         rows=np.flatnonzero(~np.isin(sites.of_row, worst)),
         note=f"They are at {listing(_place(sites, sites.map_coordinates[j]) for j in worst)}.",
@@ -188,7 +188,9 @@ def _place(sites: Sites, point: Array) -> str:
     return f"{abs(lat):.1f}°{'N' if lat >= 0 else 'S'} {abs(lon):.1f}°{'E' if lon >= 0 else 'W'}"
 
 
-def _row(design: Design, where: Where, term: str, method: Setting, check: _Check) -> dict[str, Any]:
+def _row(
+    design: Design, where: Where, term: str, method: Setting, check: _Variant
+) -> dict[str, Any]:
     row: dict[str, Any] = {"check": check.name}
     with WarningLog(catch=True) as notes:
         changed = _changed(design, term, check)
@@ -197,7 +199,7 @@ def _row(design: Design, where: Where, term: str, method: Setting, check: _Check
     return row | {"note": " ".join([check.note, *relevant(notes, term)]).strip()}
 
 
-def _changed(design: Design, term: str, check: _Check) -> Design:
+def _changed(design: Design, term: str, check: _Variant) -> Design:
     if check.rows is not None:
         design = subset(design, check.rows)
     elif not check.controls and not check.effects:
@@ -207,7 +209,7 @@ def _changed(design: Design, term: str, check: _Check) -> Design:
     # Controls that the change makes redundant go. The term comes last, so it cannot displace one.
     order = np.argsort(np.array(names) == term, kind="stable")
     swept = Absorber(effects.values(), design.working_weights)(regressors)
-    kept = order[Independent.among(swept[:, order], 10 * regressors[:, order]).kept]
+    kept = order[IndependentColumns.among(swept[:, order], 10 * regressors[:, order]).kept]
     if names.index(term) not in kept:
         raise GeovcovError(f"Under this check {term} has no variation of its own left.")
     changes: dict[str, Any] = {"names": [names[j] for j in kept], "regressors": regressors[:, kept]}

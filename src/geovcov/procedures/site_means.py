@@ -15,7 +15,7 @@ _MOST_NUMBERS = 5e7
 
 
 class SiteControls:
-    """The projection off a constant, and the site means of some columns and of effects' dummies.
+    """The residual maker of a constant, and of the site means of columns and effects' dummies.
 
     Only the `chosen` sites take part.
     """

@@ -95,14 +95,16 @@ class TreePairs:
         self._sizes = self._per_node(np.ones(len(points)))
         self._centres = self._per_node(points) / self._sizes[:, None]
         squares = self._per_node(points[:, :, None] * points[:, None]) / self._sizes[:, None, None]
-        self._spreads = squares - self._centres[:, :, None] * self._centres[:, None]
-        self._spreads[self._sizes == 1] = 0.0
-        self._radii = np.sqrt(np.einsum("ijj->i", self._spreads).clip(0))
+        self._covariances = squares - self._centres[:, :, None] * self._centres[:, None]
+        self._covariances[self._sizes == 1] = 0.0
+        self._radii = np.sqrt(np.einsum("ijj->i", self._covariances).clip(0))
 
     def histogram(self) -> tuple[Array, Array]:
         """Each pair of cells counts half at its mean distance plus one sd, and half at minus."""
         longest = 2 * max(distances.max() for _, _, distances in self._pairs)
-        return _histogram((part for pairs in self._pairs for part in self._spread(*pairs)), longest)
+        return _histogram(
+            (part for pairs in self._pairs for part in self._two_point_distances(*pairs)), longest
+        )
 
     def components(self, rate: float, count: int) -> Array:
         """Nyström's method: the eigenvectors on fine cells, extended to every point."""
@@ -185,10 +187,12 @@ class TreePairs:
                 )
         return [batch for band in sorted(found) for batch in _batched(found.pop(band))]
 
-    def _spread(self, one: Codes, other: Codes, distances: Array) -> list[tuple[Array, Array]]:
+    def _two_point_distances(
+        self, one: Codes, other: Codes, distances: Array
+    ) -> list[tuple[Array, Array]]:
         gaps = self._centres[one] - self._centres[other]
         squares = np.einsum("ij,ij->i", gaps, gaps).clip(1e-200)
-        pulls = np.einsum("ijk,ik->ij", self._spreads[one] + self._spreads[other], gaps)
+        pulls = np.einsum("ijk,ik->ij", self._covariances[one] + self._covariances[other], gaps)
         along = np.einsum("ij,ij->i", pulls, gaps).clip(0) / squares
         across = self._radii[one] ** 2 + self._radii[other] ** 2 - along
         middle = distances + across / (2 * np.sqrt(squares))

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.threads import thread_count
 
-_SPREAD_SITES = 1_024
+_MAXIMIN_SITES = 1_024
 _QUERY_ROWS = 100_000
 
 
@@ -19,10 +19,10 @@ def coarse_to_fine(points: Array) -> Codes:
     lengths = np.einsum("ij,ij->i", centred, centred)
     # The irrational factor also separates the sites of a regular grid.
     shuffled = np.argsort((np.sqrt(lengths / lengths.max()) * 31415.926535) % 1, kind="stable")
-    pool = shuffled[: 32 * _SPREAD_SITES]
+    pool = shuffled[: 32 * _MAXIMIN_SITES]
     axes = centred[pool].T.copy()
     gaps, chosen = np.full(len(pool), np.inf), [int(lengths[pool].argmin())]
-    for _ in range(min(len(pool), _SPREAD_SITES) - 1):
+    for _ in range(min(len(pool), _MAXIMIN_SITES) - 1):
         np.minimum(gaps, sum((axis - axis[chosen[-1]]) ** 2 for axis in axes), out=gaps)
         gaps[chosen[-1]] = -1.0
         chosen.append(int(gaps.argmax()))

@@ -18,7 +18,7 @@ from geovcov.utils.threads import in_threads
 
 _FEWEST_PER_ROW = 8
 _MOST_CELLS = 2**25
-"""In the transforms that are held at one time, at 8 bytes each."""
+"""In the transforms that are in memory at one time, at 8 bytes each."""
 _ROWS_AT_ONCE = 16
 
 

@@ -51,6 +51,6 @@ def _only_table(path: Path) -> str:
     """A .txt beside a .csv is its description."""
     found = members(path, TEXT_SUFFIXES[:-1]) or members(path, TEXT_SUFFIXES)
     if len(found) != 1:
-        held = f"several tables: {listing(found)}" if found else "no text table and no shapefile"
-        raise GeovcovError(f"it holds {held}. Unpack the file that you need.")
+        content = f"several tables: {listing(found)}" if found else "no text table and no shapefile"
+        raise GeovcovError(f"it holds {content}. Unpack the file that you need.")
     return found[0]

@@ -77,15 +77,15 @@ def typed_frame(cells: pd.DataFrame, decimal: str | None, sep: str) -> pd.DataFr
 def _decimal_mark(
     name: str, values: pd.Series, fitting: list[str], proven: set[str], sep: str
 ) -> str:
-    doubtful = values[values.str.contains("[.,]")] if len(fitting) > 1 else values[:0]
-    if doubtful.empty:
+    ambiguous = values[values.str.contains("[.,]")] if len(fitting) > 1 else values[:0]
+    if ambiguous.empty:
         return fitting[0]
     if len(proven) == 1:
         return next(iter(proven))
-    if not proven and sep != ";" and not doubtful.str.contains(",").any():
+    if not proven and sep != ";" and not ambiguous.str.contains(",").any():
         return "."
     raise GeovcovError(
-        f"{doubtful.iloc[0]!r} in column {name!r}, line {doubtful.index[0]:,}, could have a "
+        f"{ambiguous.iloc[0]!r} in column {name!r}, line {ambiguous.index[0]:,}, could have a "
         "decimal mark or a thousands mark. Give decimal='.' or decimal=','."
     )
 

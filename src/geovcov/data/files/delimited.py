@@ -45,7 +45,7 @@ def _lines(text: str, sep: str) -> Iterator[Line]:
     reader, line = csv.reader(source, delimiter=sep, skipinitialspace=sep != "\t"), 1
     try:
         for cells in reader:
-            # A stray quote swallows the rows after it, which look like rows still.
+            # An unclosed quote swallows the rows after it, which look like rows still.
             if reader.line_num > line and any(_swallows(cell, sep, len(cells)) for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
             yield line, cells

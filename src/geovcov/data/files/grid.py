@@ -82,7 +82,7 @@ def _is_numeric(column: Iterable[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    """One word could be a stray remark in a row of data, unless it is written like a unit."""
+    """One word could be a remark in a row of data, unless it is written like a unit."""
     present = [cell.strip() for cell in cells if not looks_missing(cell)]
     words = [cell for cell in present if not looks_decorated(cell)]
     if not all(re.fullmatch(r"1[,.]?000([,.]?000)*", cell) for cell in set(present) - set(words)):

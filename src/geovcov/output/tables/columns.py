@@ -19,7 +19,7 @@ from geovcov.procedures.randomization.randomize import randomize
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    facts: FitSummary
+    summary: FitSummary
     names: dict[Key, str]
     """Its own spelling of each term."""
     details: Mapping[str, Any]
@@ -29,15 +29,15 @@ class Column:
 
     @classmethod
     def of(cls, fit: Any, level: float) -> Self:
-        facts, spatial = summary_of(fit, level), inference_in(fit)
-        names = dict(zip(keys_of(map(str, facts.table.index)), facts.table.index, strict=True))
+        summary, spatial = summary_of(fit, level), inference_in(fit)
+        names = dict(zip(keys_of(map(str, summary.table.index)), summary.table.index, strict=True))
         if spatial is None:
-            return cls(facts, names, {}, ())
-        return cls(facts, names, spatial.details, spatial.warnings)
+            return cls(summary, names, {}, ())
+        return cls(summary, names, spatial.details, spatial.warnings)
 
     def figures(self, term: Key) -> pd.Series:
         """t and p are the same for an exponentiated coefficient, whose null is 1."""
-        row = self.facts.table.loc[self.names[term]].copy()
+        row = self.summary.table.loc[self.names[term]].copy()
         if self.exponentiated:
             with np.errstate(over="ignore", invalid="ignore"):
                 row[["estimate", "lower", "upper"]] = np.exp(row[["estimate", "lower", "upper"]])
@@ -46,10 +46,15 @@ class Column:
 
     def has_effect(self, name: str) -> bool:
         """Absorbed, or as dummies."""
-        return effect_key(name) in {*map(effect_key, self.facts.effects), *map(dummied, self.names)}
+        return effect_key(name) in {
+            *map(effect_key, self.summary.effects),
+            *map(dummied, self.names),
+        }
 
     def has_estimates(self, terms: Iterable[str], estimates: Iterable[float]) -> bool:
-        own = self.facts.table["estimate"].reindex([self.names.get(key) for key in keys_of(terms)])
+        own = self.summary.table["estimate"].reindex(
+            [self.names.get(key) for key in keys_of(terms)]
+        )
         return bool(np.allclose(own, list(estimates), 1e-5, 0))
 
     def warnings_on(self, shown: Collection[Key]) -> list[str]:
@@ -125,7 +130,7 @@ def further_column(
 
 def _of_same_fit(other: Column, own: Column) -> Column:
     mine, theirs = (
-        dict(zip(c.names, c.facts.table["estimate"], strict=True)) for c in (own, other)
+        dict(zip(c.names, c.summary.table["estimate"], strict=True)) for c in (own, other)
     )
     # An Inference leaves out the constant that linearmodels reports beside fixed effects.
     pairs = [
@@ -144,8 +149,8 @@ def _randomized(
     """One test for each slope, with a fixed seed so that the table can be made again."""
     slopes = [key for key in shown if key != CONSTANT_KEY and own.names.get(key) in design.names]
     names, options = {key: own.names[key] for key in slopes}, {"seed": 0} | options
-    with WarningLog(replay=True) as doubts:
+    with WarningLog(replay=True) as warned:
         p = {name: randomize(design, name, **options).p for name in names.values()}
     label = f"p-values from randomization against spatial noise, seed {options['seed']}"
-    facts = replace(own.facts, table=pd.DataFrame({"p": p}), label=label)
-    return Column(facts, names, {}, tuple(doubts), only_p=True)
+    summary = replace(own.summary, table=pd.DataFrame({"p": p}), label=label)
+    return Column(summary, names, {}, tuple(warned), only_p=True)

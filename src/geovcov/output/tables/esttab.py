@@ -209,7 +209,7 @@ def _level(level: Any, intervals: bool) -> float:
 
 
 def _head(readings: list[tuple[Column, Labels]], mtitles: Any) -> list[Row]:
-    outcomes = [reading.of(own.facts.outcome) for own, reading in readings]
+    outcomes = [reading.of(own.summary.outcome) for own, reading in readings]
     titles = one_each("mtitles", outcomes if mtitles is None else mtitles, len(outcomes))
     numbers = (Cell(f"({j})", figure=True) for j in range(1, len(titles) + 1))
     named = (Cell(text_of(text)) for text in titles)
@@ -244,9 +244,9 @@ def _labels(columns: list[Column], labels: Any) -> Labels:
     """Where the columns' files differ, the last decides."""
     if not (isinstance(labels, Mapping) or flag("labels", labels)):
         return Labels([], [])
-    stored = [column.facts.variable_labels for column in columns]
+    stored = [column.summary.variable_labels for column in columns]
     variables = [{CONSTANT: "Constant"}, *stored, labels if isinstance(labels, Mapping) else {}]
-    return Labels(variables, [column.facts.value_labels for column in columns])
+    return Labels(variables, [column.summary.value_labels for column in columns])
 
 
 def _report_rival_labels(readings: list[tuple[Column, Labels]], selection: Selection) -> None:

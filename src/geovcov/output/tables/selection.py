@@ -20,7 +20,7 @@ class Selection:
                 self._spellings.setdefault(key, []).append(
                     CONSTANT if key == CONSTANT_KEY else name
                 )
-        self._effects = list(dict.fromkeys(e for column in columns for e in column.facts.effects))
+        self._effects = list(dict.fromkeys(e for column in columns for e in column.summary.effects))
         if not isinstance(indicate, Mapping | None):
             raise GeovcovError('indicate= takes a dict, such as {"Controls": ["c", "w*"]}.')
         self.indicated = {name: self._indicated(given) for name, given in (indicate or {}).items()}

@@ -23,7 +23,7 @@ def method_notes(layers: list[Layer], below: str, level: float) -> list[str]:
         notes[0] = f"Exponentiated coefficients{_numbered(ratios, layers[0])}; {notes[0]}"
     for layer, kind in zip(layers, kinds, strict=True):
         start = f"In {kind}" if len(layers) > 1 else "Standard errors"
-        labels = _by_columns(layer, lambda column: [column.facts.label] if column.names else [])
+        labels = _by_columns(layer, lambda column: [column.summary.label] if column.names else [])
         notes += [f"{start}{which}: {label}" for label, which in labels]
     return notes
 

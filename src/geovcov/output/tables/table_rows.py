@@ -58,7 +58,7 @@ def effect_rows(columns: list[Column], selection: Selection, labels: Labels) -> 
     """For each absorbed effect that no indicator stands for."""
     seen = {effect_key(name) for _, effects in selection.indicated.values() for name in effects}
     rows = []
-    for name in (name for column in columns for name in column.facts.effects):
+    for name in (name for column in columns for name in column.summary.effects):
         if effect_key(name) not in seen:
             seen.add(effect_key(name))
             answers = (_cell(column.has_effect(name)) for column in columns)
@@ -101,7 +101,7 @@ def randomization_rows(tests: list[Any], columns: list[Column], labels: Labels) 
 
 
 def statistic_rows(stats: Any, columns: list[Column]) -> list[Row]:
-    known = [{"N": c.facts.nobs, **c.facts.statistics, **c.details} for c in columns]
+    known = [{"N": c.summary.nobs, **c.summary.statistics, **c.details} for c in columns]
     allowed = list(dict.fromkeys([*_STATISTICS, *(key for one in known for key in one)]))
     if not isinstance(stats, Mapping):
         stats = dict.fromkeys(names("stats", stats or []))

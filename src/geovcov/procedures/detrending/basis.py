@@ -23,9 +23,9 @@ from geovcov.estimators import im
 from geovcov.estimators.bch import WITH_ROW_FACTOR
 from geovcov.estimators.shared.baselines import BASELINES
 from geovcov.models.derived import endogenous_terms, excluded_instruments, reduced_form
-from geovcov.procedures.detrending.placebos import Noise, Tests
+from geovcov.procedures.detrending.placebos import NoiseModel, PlaceboTests
 from geovcov.procedures.detrending.refit import refitted
-from geovcov.procedures.detrending.splines import Basis, chosen_basis, plane
+from geovcov.procedures.detrending.splines import SplineBasis, chosen_basis, plane
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
 
@@ -55,7 +55,7 @@ Options = Mapping[str, Any]
 
 
 @dataclass(eq=False)
-class Study:
+class Simulations:
     """What the simulations found. A figure that they could not give is missing."""
 
     table: pd.DataFrame
@@ -69,7 +69,7 @@ class Study:
         return f"\n{self.details['term']}:\n{table}\n"
 
 
-def with_basis(design: Design, where: Where, options: Options) -> tuple[Design, Basis]:
+def with_basis(design: Design, where: Where, options: Options) -> tuple[Design, SplineBasis]:
     assert design.outcome is not None
     where.require_sites(FEWEST_SITES, "The basis")
     sizes = [options["splines"]] if options["splines"] else range(3, options["max_splines"] + 1)
@@ -77,14 +77,14 @@ def with_basis(design: Design, where: Where, options: Options) -> tuple[Design, 
     return refitted(design, basis.columns, "the spatial basis"), basis
 
 
-def studied(
+def choose_clusters(
     design: Design,
-    basis: Basis,
+    basis: SplineBasis,
     where: Where,
     method: Method,
     options: Options,
     n_jobs: int | None,
-) -> tuple[Partition, Study]:
+) -> tuple[Partition, Simulations]:
     """The clusters to use, and the simulations behind them."""
     term, sites = _term(design, options["term"]), where.sites
     if options["preset"]:
@@ -105,20 +105,20 @@ def studied(
         "This table uses the t test on each cluster's own estimate.": separately,
         f"The clusters serve only this table: {method.name} has none.": not clustered,
     }
-    study = Study(table, notes=[remark for remark, holds in remarks.items() if holds])
+    sims = Simulations(table, notes=[remark for remark, holds in remarks.items() if holds])
     if options["draws"]:
-        tests = Tests(tested, drawn, [parts.of_row for parts in partitions], separately)
+        tests = PlaceboTests(tested, drawn, [parts.of_row for parts in partitions], separately)
         panel = where.panel if where.unit is not None and where.time is not None else None
         trends = {} if binary else {"placebo": (drawn, basis.columns)}
         if design.is_linear:
             centred = plane(sites)[sites.of_row] - plane(sites).mean(axis=0)
             trends["synthetic"] = design.outcome_name, np.hstack([centred, centred**2])
-        noise = Noise(sites, panel, bool(options["preset"]))
-        _simulate(study, tests, noise, trends, options, n_jobs)
-    chosen = _chosen(study.table["size"].to_numpy()[1:], partitions, clustered)
-    row = study.table.iloc[1 + chosen].rename({"size": "placebo_size"}).drop(["se", "p"])
-    study.details = {"term": term, "clusters": len(partitions[chosen]), **row, **study.details}
-    return partitions[chosen], study
+        noise = NoiseModel(sites, panel, bool(options["preset"]))
+        _simulate(sims, tests, noise, trends, options, n_jobs)
+    chosen = _chosen(sims.table["size"].to_numpy()[1:], partitions, clustered)
+    row = sims.table.iloc[1 + chosen].rename({"size": "placebo_size"}).drop(["se", "p"])
+    sims.details = {"term": term, "clusters": len(partitions[chosen]), **row, **sims.details}
+    return partitions[chosen], sims
 
 
 def _redrawn(design: Design, term: str) -> tuple[Design, str]:
@@ -167,9 +167,9 @@ def _errors(
 
 
 def _simulate(
-    study: Study,
-    tests: Tests,
-    noise: Noise,
+    sims: Simulations,
+    tests: PlaceboTests,
+    noise: NoiseModel,
     trends: Mapping[str, tuple[str, Array]],
     options: Options,
     n_jobs: int | None,
@@ -179,12 +179,12 @@ def _simulate(
         outcome = kind == "synthetic"
         fitted = noise.fitted(name, (tests.y if outcome else tests.x)[:, 0], trend)
         p = tests.redrawing(fitted, outcome, options["draws"], options["seed"], n_jobs)
-        study.table[f"{kind}_p"] = np.where(np.isnan(real[:, 0]), np.nan, (p < real).mean(axis=1))
+        sims.table[f"{kind}_p"] = np.where(np.isnan(real[:, 0]), np.nan, (p < real).mean(axis=1))
         if not outcome:
-            study.table["size"] = (p < 0.05).mean(axis=1)
+            sims.table["size"] = (p < 0.05).mean(axis=1)
         shape = fitted.covariance.parameters
         figures = {"trend_r2": fitted.trend_r2, "range": shape.range, "structure": shape.structure}
-        study.details |= {f"{kind}_{key}": value for key, value in figures.items()}
+        sims.details |= {f"{kind}_{key}": value for key, value in figures.items()}
 
 
 def _chosen(sizes: Array, partitions: list[Partition], in_use: bool) -> int:

@@ -27,8 +27,8 @@ from geovcov.pipeline.run import run_method
 from geovcov.pipeline.settings import method_named
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.detrending import basis, operators
+from geovcov.procedures.detrending.diagnostics import BeforeAndAfter
 from geovcov.procedures.detrending.differences import Differences, averaged, differenced
-from geovcov.procedures.detrending.exhibit import BeforeAndAfter
 from geovcov.utils.options import choice
 from geovcov.utils.progress import clocked
 from geovcov.utils.threads import single_blas
@@ -75,8 +75,8 @@ def detrend(
     """
     choice("method", method, list(OPTIONS))
     estimator = usual_vcov(method) if vcov is None else method_named(vcov)
-    own, location, given = _sorted_out(method, estimator, options)
-    with WarningLog(replay=True) as doubts:
+    own, location, given = _split_options(method, estimator, options)
+    with WarningLog(replay=True) as warned:
         design = design_of(fit, data)
         _require_refittable(design, method)
         where = locations_for(design, location, fit, "detrend")
@@ -90,7 +90,7 @@ def detrend(
     levels = listing(f"{name} {design.estimates[design.index_of(name)]:.5g}" for name in slopes)
     return replace(
         found.with_details({"detrend": method, **found.details}),
-        warnings=tuple(doubts),
+        warnings=tuple(warned),
         table_terms=tuple(name for name in design.names if name in (*slopes, *found.names)),
         model=replace(found.model, effects=tuple(design.effects)),
         notes=(f"In levels, the estimates were: {levels}.", *found.notes),
@@ -101,7 +101,7 @@ def usual_vcov(method: str) -> Method:
     return bch.METHOD if method == "basis" else scpc.METHOD
 
 
-def _sorted_out(
+def _split_options(
     method: str, estimator: Method, options: Options
 ) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
     """The method's own options, complete; those of location; and the estimator's."""
@@ -131,18 +131,18 @@ def _require_refittable(design: Design, method: str) -> None:
 def _transformed(
     design: Design, where: Where, method: str, own: Options, estimator: Method, given: Options
 ) -> Inference:
-    where, reading = with_panel(design, where)
-    spread: dict[str, Any] = {}
+    where, panel_notes = with_panel(design, where)
+    varying: dict[str, Any] = {}
     if method == "lbmgls":
-        design, where, spread = averaged(design, where, _groupings(estimator, given))
+        design, where, varying = averaged(design, where, _groupings(estimator, given))
     h, title = _differences(where, method, own)
-    new = differenced(design, h, method, spread)
+    new = differenced(design, h, method, varying)
     found = run_method(new, estimator, given, where)
     return replace(
         found,
         label=f"{title}; {found.label}",
-        diagnostics=_exhibit(design, new.outcome, where, "After the transformation"),
-        notes=(*found.notes, *reading),
+        diagnostics=_diagnostics(design, new.outcome, where, "After the transformation"),
+        notes=(*found.notes, *panel_notes),
     )
 
 
@@ -183,10 +183,10 @@ def _with_basis(
     n_jobs: int | None,
 ) -> Inference:
     estimator = bch.WITH_ROW_FACTOR if estimator is bch.METHOD else estimator
-    where, reading = with_panel(design, where)
+    where, panel_notes = with_panel(design, where)
     with single_blas():
         new, chosen = basis.with_basis(design, where, own)
-        parts, study = basis.studied(new, chosen, where, estimator, own, n_jobs)
+        parts, sims = basis.choose_clusters(new, chosen, where, estimator, own, n_jobs)
     count = chosen.columns.shape[1]
     if new.controls is None:
         warn(
@@ -194,24 +194,24 @@ def _with_basis(
             "trends that change over time, use 'lbmgls'."
         )
     elif absorbed := count - new.controls.shape[1]:
-        study.notes.append(f"The fixed effects absorb {absorbed} of the components.")
+        sims.notes.append(f"The fixed effects absorb {absorbed} of the components.")
     if "clusters" in estimator.accepted:
         given = {**given, "clusters": parts}
     found = run_method(new, estimator, given, where)
-    details = {"splines": chosen.splines, "components": count, "bic": chosen.bic, **study.details}
+    details = {"splines": chosen.splines, "components": count, "bic": chosen.bic, **sims.details}
     assert design.outcome is not None
     trend = chosen.columns @ (chosen.columns.T @ design.outcome) / design.nobs
-    exhibit = _exhibit(design, design.outcome - trend, where, "Less its fit on the basis")
+    diagnostics = _diagnostics(design, design.outcome - trend, where, "Less its fit on the basis")
     title = f"Spatial basis ({chosen.splines} × {chosen.splines} splines, {count} components)"
     return replace(
         found.with_details(details | found.details),
         label=f"{title}; {found.label}",
-        diagnostics=replace(exhibit, simulations=study.table),
-        notes=(study.text, *study.notes, *found.notes, *reading),
+        diagnostics=replace(diagnostics, simulations=sims.table),
+        notes=(sims.text, *sims.notes, *found.notes, *panel_notes),
     )
 
 
-def _exhibit(design: Design, after: Any, where: Where, title: str) -> BeforeAndAfter:
+def _diagnostics(design: Design, after: Any, where: Where, title: str) -> BeforeAndAfter:
     shown, when = where.cross_section
     columns = {design.outcome_name + when: design.outcome, title: after}
     maps = {name: where.sites.mean(values[shown], shown) for name, values in columns.items()}

@@ -50,14 +50,14 @@ class Differences:
         found = np.empty(columns.shape)
         for rows, operator in self.periods:
             part = columns[rows]
-            found[rows] = operator.times(part if isinstance(part, np.ndarray) else part.toarray())
+            found[rows] = operator.matmul(part if isinstance(part, np.ndarray) else part.toarray())
         return found
 
 
 def differenced(
     design: Design, h: Differences, name: str, further: Mapping[str, Array] | None = None
 ) -> Design:
-    """The regression after H. `further` has the dummies of effects that averaging has spread."""
+    """The regression after H. `further` has the dummies of effects that vary within a site."""
     assert design.outcome is not None
     absorbed, written = {}, list((further or {}).values())
     for effect, codes in design.effects.items():
@@ -70,7 +70,7 @@ def differenced(
     _require_room(design.nobs, sum(block.shape[1] for block in written))
     # Where H leaves no mean, a constant changes no estimate, and tells SCPC that it is gone.
     shares = design.working_weights / design.working_weights.sum()
-    centres = abs(shares @ h(_probe(design.nobs))[:, 0]) < 1e-10
+    centres = abs(shares @ h(_random_column(design.nobs))[:, 0]) < 1e-10
     controls = np.hstack([np.ones((design.nobs, int(centres))), *map(h, written)])
     controls[:, np.einsum("ij,ij->j", controls, controls) < 1e-16] = 0.0  # or rounding would count
     outcome = design.net_outcome
@@ -86,8 +86,8 @@ def differenced(
         refusals={**design.refusals, "outcomes": _UNSEEN_OUTCOMES},
     )
     # K is that of the model in levels, whatever became of its effects and terms.
-    effects, spread = list(design.effects.values()), (further or {}).values()
-    others = len(design.names) - len(new.names) + sum(block.shape[1] - 1 for block in spread)
+    effects, varying = list(design.effects.values()), (further or {}).values()
+    others = len(design.names) - len(new.names) + sum(block.shape[1] - 1 for block in varying)
     if h.cells is not None and not any(nested(codes, h.cells) for codes in effects):
         others -= not effects and not design.varying.all()  # the means stand for the intercept
         effects = [h.cells, *(codes for codes in effects if not nested(h.cells, codes))]
@@ -95,7 +95,7 @@ def differenced(
 
 
 def dummy_count(design: Design, where: Where) -> int:
-    """At most so many levels are written out as dummies. It is quick to tell."""
+    """At most so many levels are written out as dummies. It is quick to count."""
     period, count = _period_of_row(where), 0
     for codes in design.effects.values():
         balanced = (int(codes.max()) + 1) * (period.max() + 1) == design.nobs
@@ -122,16 +122,16 @@ def averaged(
             )
     report_averaging(design.nobs, len(first), "lbmgls", "'nn' keeps it.")
     means = dummies(cells).T / np.bincount(cells)[:, None]
-    spread = {name: codes for name, codes in design.effects.items() if not nested(cells, codes)}
-    _require_room(len(first), sum(int(codes.max()) + 1 for codes in spread.values()))
-    kept = {name: codes for name, codes in design.effects.items() if name not in spread}
+    varying = {name: codes for name, codes in design.effects.items() if not nested(cells, codes)}
+    _require_room(len(first), sum(int(codes.max()) + 1 for codes in varying.values()))
+    kept = {name: codes for name, codes in design.effects.items() if name not in varying}
     fields = ("outcome", "offset", "regressors", "instruments", "weights")
     columns = {name: means @ x for name in fields if (x := getattr(design, name)) is not None}
     # Its estimates are stale until it is refitted.
     found = replace(subset(replace(design, effects=kept), first), **columns, untransformed=None)
     unit = None if where.unit is None else where.sites.of_row[first]
     placed = replace(where, rows=found.rows, unit=unit)
-    return found, placed, {name: means @ dummies(codes) for name, codes in spread.items()}
+    return found, placed, {name: means @ dummies(codes) for name, codes in varying.items()}
 
 
 def _period_of_row(where: Where) -> Codes:
@@ -140,17 +140,17 @@ def _period_of_row(where: Where) -> Codes:
 
 
 def _is_wiped_out(h: Differences, codes: Codes) -> bool:
-    return bool(np.abs(h(_probe(codes.max() + 1)[codes])).max() < 1e-9)
+    return bool(np.abs(h(_random_column(codes.max() + 1)[codes])).max() < 1e-9)
 
 
 def _commutes(h: Differences, codes: Codes, weights: Array) -> bool:
     """Then absorbing it after H equals transforming its dummies: a balanced panel's units."""
-    absorb, probe = Absorber([codes], weights), _probe(len(codes))
-    after = absorb(h(probe))
-    return bool(np.abs(after - h(absorb(probe))).max() < 1e-9 * np.abs(after).max())
+    absorb, column = Absorber([codes], weights), _random_column(len(codes))
+    after = absorb(h(column))
+    return bool(np.abs(after - h(absorb(column))).max() < 1e-9 * np.abs(after).max())
 
 
-def _probe(count: int) -> Array:
+def _random_column(count: int) -> Array:
     return np.random.default_rng(0).normal(size=(count, 1))
 
 

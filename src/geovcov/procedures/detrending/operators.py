@@ -21,7 +21,7 @@ _TIE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    times: Callable[[Array], Array]
+    matmul: Callable[[Array], Array]
     isolated: int = 0
     """The sites that have nothing to be compared with, and become zero."""
 

@@ -27,7 +27,7 @@ from geovcov.utils.workers import BATCH_SIZE, batches, run_tasks
 _GRID_STEPS, _MEASURED_SITES = 40, 3_000
 
 
-class Tests:
+class PlaceboTests:
     """The p-values of one term under HC1 and under each partition, for many draws at once.
 
     A GLM is linearized at its fit without the term. If `separately`, a partition's test is the t
@@ -86,7 +86,7 @@ class Tests:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoiseModel:
     """Fits s·exp(−d/θ) + (1−s)·I to what a trend leaves, by REML with a constant mean."""
 
     sites: Sites

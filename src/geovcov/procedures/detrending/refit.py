@@ -18,8 +18,8 @@ def refitted(old: Design, controls: Array, cause: str, **changes: Any) -> Design
     """`changes` has the fields that differ from the old ones. `cause` is what wipes terms out."""
     new = {name: getattr(old, name) for name in ("regressors", "instruments", "effects")} | changes
     weights = np.ones(old.nobs) if old.weights is None else old.weights
-    sweep = PartialOut(Absorber(new["effects"].values(), weights), controls, weights)
-    kept = _surviving(old.names, old.regressors, new["regressors"], sweep, cause)
+    residualize = PartialOut(Absorber(new["effects"].values(), weights), controls, weights)
+    kept = _surviving(old.names, old.regressors, new["regressors"], residualize, cause)
     new |= {"names": np.compress(kept, old.names), "regressors": new["regressors"][:, kept]}
     if not np.ptp(new["regressors"], axis=0).any():
         raise GeovcovError(f"No regressor is left: {cause} wipes them out. Use another method.")
@@ -30,9 +30,9 @@ def refitted(old: Design, controls: Array, cause: str, **changes: Any) -> Design
         order = [*own, *(j for j in range(len(old.instrument_names)) if j not in own)]
         names = np.take(old.instrument_names, order)
         before, after = old.instruments[:, order], new["instruments"][:, order]
-        kept = _surviving(names, before, after, sweep, cause, told=len(own))
+        kept = _surviving(names, before, after, residualize, cause, reported=len(own))
         new |= {"instrument_names": names[kept], "instruments": after[:, kept]}
-    hidden = controls[:, np.sort(sweep.kept)] if len(sweep.kept) else None
+    hidden = controls[:, np.sort(residualize.kept)] if len(residualize.kept) else None
     return reestimate(old, controls=hidden, **new)
 
 
@@ -40,13 +40,13 @@ def _surviving(
     names: Sequence[str] | Array,
     before: Array,
     after: Array,
-    sweep: Callable[[Array], Array],
+    residualize: Callable[[Array], Array],
     cause: str,
-    told: int = 0,
+    reported: int = 0,
 ) -> Mask:
-    """The first columns have been `told` of already, and a constant's loss is no news."""
-    found = IndependentColumns.among(sweep(after), before)
-    lost = ~found.kept & (np.ptp(before, axis=0) > 0) & (np.arange(len(names)) >= told)
+    """The first columns were `reported` already, and a lost constant needs no warning."""
+    found = IndependentColumns.among(residualize(after), before)
+    lost = ~found.kept & (np.ptp(before, axis=0) > 0) & (np.arange(len(names)) >= reported)
     if lost.any():
         moved = np.compress(found.kept, names)[found.shares[:, lost[~found.kept]].any(axis=1)]
         moved = moved[np.ptp(before[:, np.isin(names, moved)], axis=0) > 0]

@@ -17,7 +17,9 @@ _SITES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class SplineBasis:
+    """The spatial basis of Conley and Kelly, *The Standard Errors of Persistence*."""
+
     splines: int
     bic: float
     columns: Array
@@ -26,7 +28,7 @@ class Basis:
 
 def chosen_basis(
     sites: Sites, outcome: Array, sizes: Iterable[int], components: int | None
-) -> Basis:
+) -> SplineBasis:
     """The number of splines among these `sizes`, and of components, that has the least BIC."""
     places, n = plane(sites), len(outcome)
     centred, most = outcome - outcome.mean(), (len(sites) - 1) // 2
@@ -44,7 +46,7 @@ def chosen_basis(
             f"components={components} is more than the {available} that these splines and "
             f"{len(sites):,} sites allow. Ask for fewer."
         )
-    return Basis(best[1], float(best[0]), np.sqrt(n) * (best[2] @ best[3])[sites.of_row])
+    return SplineBasis(best[1], float(best[0]), np.sqrt(n) * (best[2] @ best[3])[sites.of_row])
 
 
 def plane(sites: Sites) -> Array:

@@ -18,7 +18,9 @@ _STATIONARY_CORRELATIONS = np.linspace(0.0001, 0.03, 30)
 
 
 @dataclass(frozen=True, eq=False)
-class RatioTest:
+class PointOptimalTest:
+    """LFUR or LFST of Müller and Watson, *Spatial Unit Roots and Spurious Regression*."""
+
     null: Array
     alternative: Array
     parameter: float
@@ -34,30 +36,30 @@ class RatioTest:
     def p(self, z: Array) -> float:
         form = np.linalg.inv(self.null) - self.statistic(z) * np.linalg.inv(self.alternative)
         roots = np.linalg.cholesky(self.covered)
-        return max(map(chance_positive, np.linalg.eigvalsh(roots.mT @ form @ roots)))
+        return max(map(imhof_probability, np.linalg.eigvalsh(roots.mT @ form @ roots)))
 
 
-def unit_root_test(spectrum: Spectrum) -> RatioTest:
+def unit_root_test(spectrum: Spectrum) -> PointOptimalTest:
     """LFUR: Lévy–Brownian motion, against the decay at which the test has its aimed power."""
-    null, fastest = spectrum.wandering, spectrum.rate_for(WEAK_CORRELATION)
+    null, fastest = spectrum.levy_brownian, spectrum.rate_for(WEAK_CORRELATION)
     rate, power = fastest, _power(null, spectrum.at(fastest))
     if power > AIMED_POWER:
         rate, power = _calibrated(null, spectrum.at, 1e-2, fastest), AIMED_POWER
-    return RatioTest(null, spectrum.at(rate), rate, power, [null])
+    return PointOptimalTest(null, spectrum.at(rate), rate, power, [null])
 
 
-def stationarity_test(spectrum: Spectrum) -> RatioTest:
+def stationarity_test(spectrum: Spectrum) -> PointOptimalTest:
     """LFST: weak correlation, against as much of the motion as gives the aimed power."""
-    null, motion = spectrum.at(spectrum.rate_for(WEAK_CORRELATION)), spectrum.wandering
+    null, motion = spectrum.at(spectrum.rate_for(WEAK_CORRELATION)), spectrum.levy_brownian
     covered = [spectrum.at(spectrum.rate_for(mean)) for mean in _STATIONARY_CORRELATIONS]
     even = np.trace(null) / np.trace(motion)
     if _power(null, null + 1e9 * even * motion) <= AIMED_POWER:
-        return RatioTest(null, motion, np.inf, _power(null, motion), covered)
+        return PointOptimalTest(null, motion, np.inf, _power(null, motion), covered)
     g = _calibrated(null, lambda g: null + g * motion, 1e-3 * even, 1e9 * even)
-    return RatioTest(null, null + g * motion, g, AIMED_POWER, covered)
+    return PointOptimalTest(null, null + g * motion, g, AIMED_POWER, covered)
 
 
-def chance_positive(weights: Array) -> float:
+def imhof_probability(weights: Array) -> float:
     """P(Σ λ_j χ²₁ > 0), by Imhof's integral over log u."""
     scaled = np.outer(_GRID, weights / np.abs(weights).max(initial=1e-300))
     damping = np.exp(-np.log1p(scaled**2).sum(axis=1) / 4)
@@ -78,6 +80,6 @@ def _power(null: Array, alternative: Array) -> float:
     if np.ptp(ratios) < 1e-9 * ratios[-1]:
         return _SIZE
     critical = optimize.brentq(
-        lambda t: chance_positive(1 - t / ratios) - _SIZE, ratios[0], ratios[-1], rtol=1e-10
+        lambda t: imhof_probability(1 - t / ratios) - _SIZE, ratios[0], ratios[-1], rtol=1e-10
     )
-    return chance_positive(ratios - critical)
+    return imhof_probability(ratios - critical)

@@ -13,7 +13,7 @@ import numpy as np
 from geovcov.core.inference import Text, detail_lines
 from geovcov.errors import GeovcovError, WarningLog
 from geovcov.procedures.persistence.half_life import half_life
-from geovcov.procedures.persistence.ratios import RatioTest
+from geovcov.procedures.persistence.ratios import PointOptimalTest
 from geovcov.procedures.persistence.spectrum import Spectrum
 from geovcov.procedures.results import Figure, Result
 from geovcov.spatial.sites import Sites
@@ -27,7 +27,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Choices:
+class UnitRootOptions:
     q: int
     alpha: float
     level: float
@@ -57,9 +57,9 @@ class UnitRoot(Result):
     _z: Array
     _sites: Sites
     _spectrum: Spectrum
-    _i1: RatioTest
-    _i0: RatioTest
-    _choices: Choices
+    _i1: PointOptimalTest
+    _i0: PointOptimalTest
+    _options: UnitRootOptions
     _notes: tuple[str, ...] = ()
     _of_outcome: Callable[[], UnitRoot] | None = None
 
@@ -73,12 +73,12 @@ class UnitRoot(Result):
 
     @property
     def verdict(self) -> str:
-        i1, i0 = (p < self._choices.alpha for p in (self.p_i1, self.p_i0))
+        i1, i0 = (p < self._options.alpha for p in (self.p_i1, self.p_i0))
         return "inconclusive" if i1 == i0 else "stationary" if i1 else "unit root"
 
     @cached_property
     def half_life(self) -> tuple[float, float]:
-        c = self._choices
+        c = self._options
         return half_life(self._spectrum, self._z, c.level, c.draws, c.seed, c.n_jobs)
 
     @cached_property
@@ -94,7 +94,7 @@ class UnitRoot(Result):
     @property
     def details(self) -> dict[str, Any]:
         return {
-            "q": self._choices.q,
+            "q": self._options.q,
             "lfur": self._i1.statistic(self._z),
             "lfst": self._i0.statistic(self._z),
             "c_a": self._i1.parameter,
@@ -107,7 +107,7 @@ class UnitRoot(Result):
 
     def summary(self) -> str:
         """The verdict, what to do about it, and the figures behind it."""
-        level = f"{100 * self._choices.level:g}%"
+        level = f"{100 * self._options.level:g}%"
         lines = [*self.findings, f"Half-life, {level} interval: {self._half_life_words}"]
         remarks = [*self._notes, *(f"Warning: {message}" for message in self.warnings)]
         wrapped = [textwrap.fill(line, 100, subsequent_indent="    ") for line in lines]
@@ -134,14 +134,14 @@ class UnitRoot(Result):
     @property
     def findings(self) -> list[str]:
         """A sentence for each variable. The advice follows the outcome's verdict, as in SPUR."""
-        *errors, judged = [self] if self.outcome is None else [self, self.outcome]
-        return [*(one.sentence for one in errors), f"{judged.sentence} {_ADVICE[judged.verdict]}"]
+        *errors, main = [self] if self.outcome is None else [self, self.outcome]
+        return [*(one.sentence for one in errors), f"{main.sentence} {_ADVICE[main.verdict]}"]
 
     @property
     def sentence(self) -> str:
         """The verdict and both p-values."""
         return (
-            f"{self.name}: {self.verdict} at {100 * self._choices.alpha:g}% (p = {self.p_i1:.3g} "
+            f"{self.name}: {self.verdict} at {100 * self._options.alpha:g}% (p = {self.p_i1:.3g} "
             f"for a unit root, and {self.p_i0:.3g} for weak correlation)."
         )
 

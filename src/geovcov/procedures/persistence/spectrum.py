@@ -20,7 +20,7 @@ _NODE_WIDTH = 0.015
 """In log distance. Interpolating between the nodes moves a covariance by under 2e-5 of itself."""
 _BLOCK, _BLOCKS_PER_TASK = 16, 32
 
-Sweep = Callable[[Array], Array]
+Residualize = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +36,16 @@ class Spectrum:
     _shares: Array
 
     @classmethod
-    def of(cls, sites: Sites, sweep: Sweep, q: int, n_jobs: int | None) -> Self:
+    def of(cls, sites: Sites, residualize: Residualize, q: int, n_jobs: int | None) -> Self:
         leading = _eigenvectors if len(sites) <= EXACT_SITES else _nystrom
-        vectors = np.linalg.qr(sweep(leading(sites, sweep, q)))[0]
+        vectors = np.linalg.qr(residualize(leading(sites, residualize, q)))[0]
         columns = np.column_stack([np.ones(len(sites)), vectors])
         nodes, sums, longest = _sums_by_distance(sites, columns, n_jobs)
         shares = sums[:, 0, 0] / sums[:, 0, 0].sum()
         return cls(vectors, longest, nodes / longest, sums[:, 1:, 1:], shares)
 
     @property
-    def wandering(self) -> Array:
+    def levy_brownian(self) -> Array:
         """Ω_L, under Lévy–Brownian motion."""
         return np.tensordot(-self._nodes / 2, self._products, axes=1)
 
@@ -62,17 +62,19 @@ class Spectrum:
         return float(np.exp(optimize.brentq(gap, -8, np.log(50 / self._nodes[0]))))
 
 
-def _eigenvectors(sites: Sites, sweep: Sweep, q: int) -> Array:
+def _eigenvectors(sites: Sites, residualize: Residualize, q: int) -> Array:
     """The leading ones of −½·MDM."""
     kernel, n = sites.distances() / -2, len(sites)
     if n <= max(_DENSE_SITES, 5 * q):
-        return linalg.eigh(sweep(sweep(kernel).T), subset_by_index=(n - q, n - 1))[1][:, ::-1]
-    operator = LinearOperator((n, n), lambda v: sweep(kernel @ sweep(v)), dtype=float)
-    start = sweep(np.random.default_rng(0).normal(size=n))
+        return linalg.eigh(residualize(residualize(kernel).T), subset_by_index=(n - q, n - 1))[1][
+            :, ::-1
+        ]
+    operator = LinearOperator((n, n), lambda v: residualize(kernel @ residualize(v)), dtype=float)
+    start = residualize(np.random.default_rng(0).normal(size=n))
     return eigsh(operator, q, which="LA", v0=start, tol=1e-9)[1][:, ::-1]
 
 
-def _nystrom(sites: Sites, sweep: Sweep, q: int) -> Array:
+def _nystrom(sites: Sites, residualize: Residualize, q: int) -> Array:
     """Those of the motion as predicted from some sites. The tests are exact for any vectors."""
     order = coarse_to_fine(sites.points)
     # Half of them cover the map, and half follow the density of the sites.
@@ -81,7 +83,7 @@ def _nystrom(sites: Sites, sweep: Sweep, q: int) -> Array:
     cross = (radii + radii[marks].T - sites.distances(slice(None), marks)) / 2
     values, vectors = np.linalg.eigh(cross[marks])
     kept = values > 1e-10 * values[-1]
-    whitening, cross = vectors[:, kept] / np.sqrt(values[kept]), sweep(cross)
+    whitening, cross = vectors[:, kept] / np.sqrt(values[kept]), residualize(cross)
     loads = np.linalg.eigh(whitening.T @ (cross.T @ cross) @ whitening)[1][:, : -q - 1 : -1]
     return cross @ (whitening @ loads)
 
@@ -109,8 +111,8 @@ def _sums_by_distance(
         weights = np.stack([1 - upper, upper], axis=1)
         weights[:size] *= np.tri(size, k=-1)[:, None]
         pattern = np.stack([below, below + 1], axis=1).ravel(), 2 * size * np.arange(n - start + 1)
-        spread = sparse.csc_array((weights.ravel(), *pattern), (size * count, n - start))
-        return own.T @ (spread @ columns[start:]).reshape(size, -1), distances.max()
+        to_nodes = sparse.csc_array((weights.ravel(), *pattern), (size * count, n - start))
+        return own.T @ (to_nodes @ columns[start:]).reshape(size, -1), distances.max()
 
     def task(starts: range) -> tuple[Array, float]:
         sums, longest = zip(*map(block, starts), strict=True)

@@ -1,4 +1,4 @@
-"""Does a variable wander across the whole map?
+"""Tests of a spatial unit root, and of weak correlation.
 
 References
 ----------
@@ -22,11 +22,11 @@ from geovcov.hosts.discovery import design_of, is_fit
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.persistence.ratios import (
     AIMED_POWER,
-    RatioTest,
+    PointOptimalTest,
     stationarity_test,
     unit_root_test,
 )
-from geovcov.procedures.persistence.result import Choices, UnitRoot
+from geovcov.procedures.persistence.result import UnitRoot, UnitRootOptions
 from geovcov.procedures.persistence.spectrum import EXACT_SITES, Spectrum
 from geovcov.procedures.site_means import SiteControls, report_averaging, site_means
 from geovcov.spatial.ordering import coarse_to_fine
@@ -75,7 +75,7 @@ def unit_root(
     **location
         As for any method; those of the fit's spatial vcov by default.
     """
-    choices = Choices(
+    options = UnitRootOptions(
         count("q", q, 2, 60),
         number("alpha", alpha, 0, 1, strict=True),
         number("level", level, 0, 1, strict=True),
@@ -84,7 +84,7 @@ def unit_root(
         n_jobs,
     )
     notes = []
-    with WarningLog(replay=True) as doubts:
+    with WarningLog(replay=True) as warned:
         if is_fit(source):
             design = design_of(source, data)
             where = locations_for(design, location, source, "unit_root")
@@ -100,18 +100,18 @@ def unit_root(
             )
         report_averaging(len(where.rows), len(where.sites), "unit_root")
         if variable is None:
-            found = _of_errors(design, where.sites, choices)
+            found = _of_errors(design, where.sites, options)
         else:
             name = variable if isinstance(variable, str) else getattr(variable, "name", None)
             name = str(name or "The variable")
-            found = _tested(name, where.rows.numbers(variable, "variable"), where.sites, choices)
-    return replace(found, warnings=tuple(doubts), _notes=(*where.notes, *found._notes, *notes))
+            found = _tested(name, where.rows.numbers(variable, "variable"), where.sites, options)
+    return replace(found, warnings=tuple(warned), _notes=(*where.notes, *found._notes, *notes))
 
 
 def net_verdict(values: Array, sites: Sites, controls: Array, effects: Iterable[Codes]) -> str:
     """That of `unit_root`, with its defaults, on what these controls leave of the values."""
-    choices = Choices(_FREQUENCIES, _ALPHA, level=0.95, draws=0, seed=0, n_jobs=None)
-    return _tested("The variable", values, sites, choices, controls, effects).verdict
+    options = UnitRootOptions(_FREQUENCIES, _ALPHA, level=0.95, draws=0, seed=0, n_jobs=None)
+    return _tested("The variable", values, sites, options, controls, effects).verdict
 
 
 def _complete_rows(source: Any, variable: Any, location: dict[str, Any]) -> Where:
@@ -134,7 +134,7 @@ def _complete_rows(source: Any, variable: Any, location: dict[str, Any]) -> Wher
     return Where(rows, **location)
 
 
-def _of_errors(design: Design, sites: Sites, choices: Choices) -> UnitRoot:
+def _of_errors(design: Design, sites: Sites, options: UnitRootOptions) -> UnitRoot:
     require_supported(design, "unit_root")
     if not design.is_linear or design.outcome is None or not design.is_one_regression:
         raise GeovcovError(
@@ -150,8 +150,8 @@ def _of_errors(design: Design, sites: Sites, choices: Choices) -> UnitRoot:
     reduced = design.instruments is not None  # the test takes X to be exogenous
     columns = design.regressors if design.instruments is None else design.instruments
     name = f"The errors of {'the reduced form of ' * reduced}{design.outcome_name}"
-    found = _tested(name, outcome, sites, choices, columns, design.effects.values())
-    of_outcome = partial(_tested, design.outcome_name, outcome, sites, choices)
+    found = _tested(name, outcome, sites, options, columns, design.effects.values())
+    of_outcome = partial(_tested, design.outcome_name, outcome, sites, options)
     return replace(found, _of_outcome=of_outcome)
 
 
@@ -159,7 +159,7 @@ def _tested(
     name: str,
     values: Array,
     sites: Sites,
-    choices: Choices,
+    options: UnitRootOptions,
     columns: Array | None = None,
     effects: Iterable[Codes] = (),
 ) -> UnitRoot:
@@ -170,34 +170,34 @@ def _tested(
     if len(chosen) > EXACT_SITES:
         notes.append("The frequencies are Nyström's approximation. The p-values stay exact.")
     places = Sites(sites.coordinates[chosen], np.arange(len(chosen)), sites.spherical)
-    with single_blas(), WarningLog(replay=True) as doubts:
+    with single_blas(), WarningLog(replay=True) as warned:
         columns = np.empty((len(values), 0)) if columns is None else columns
         controls, means = SiteControls(sites, chosen, columns, effects), site_means(sites, values)
-        if (free := len(places) - controls.rank) <= choices.q:
+        if (free := len(places) - controls.rank) <= options.q:
             raise GeovcovError(
-                f"q={choices.q} must be below the number of sites less the parameters, which is "
+                f"q={options.q} must be below the number of sites less the parameters, which is "
                 f"{free}. Lower q, or use fewer controls."
             )
         if np.abs(left := controls(means[chosen])).max() <= 1e-11 * np.abs(values).max():
             raise GeovcovError(f"{name}: nothing varies between the sites. Test another variable.")
-        probe = controls(np.cos(np.arange(len(places)) ** 2.0))
-        key = ("unit root", places.key, choices.q, fingerprint(probe))
-        spectrum, i1, i0 = geometry.get(key, lambda: _prepared(places, controls, choices))
+        column = controls(np.cos(np.arange(len(places)) ** 2.0))
+        key = ("unit root", places.key, options.q, fingerprint(column))
+        spectrum, i1, i0 = geometry.get(key, lambda: _prepared(places, controls, options))
         if min(i1.power, i0.power) < AIMED_POWER:
             warn(
                 f"The tests are weak here: their power is {i1.power:.3f} for the null of a unit "
                 f"root and {i0.power:.3f} for that of weak correlation, where 0.5 is the aim. "
                 "The p-values are valid. A larger q, or fewer fixed effects, gives more."
             )
-    parts: dict[str, Any] = {"_spectrum": spectrum, "_i1": i1, "_i0": i0, "_choices": choices}
+    parts: dict[str, Any] = {"_spectrum": spectrum, "_i1": i1, "_i0": i0, "_options": options}
     z = spectrum.vectors.T @ left
     return UnitRoot(
-        name=name, warnings=tuple(doubts), _z=z, _sites=places, _notes=tuple(notes), **parts
+        name=name, warnings=tuple(warned), _z=z, _sites=places, _notes=tuple(notes), **parts
     )
 
 
 def _prepared(
-    sites: Sites, controls: SiteControls, choices: Choices
-) -> tuple[Spectrum, RatioTest, RatioTest]:
-    spectrum = Spectrum.of(sites, controls, choices.q, choices.n_jobs)
+    sites: Sites, controls: SiteControls, options: UnitRootOptions
+) -> tuple[Spectrum, PointOptimalTest, PointOptimalTest]:
+    spectrum = Spectrum.of(sites, controls, options.q, options.n_jobs)
     return spectrum, unit_root_test(spectrum), stationarity_test(spectrum)

@@ -2,7 +2,7 @@
 
 References
 ----------
-Kelly, *Persistence, Randomization, and Spatial Noise*.
+Kelly, *Persistence, Randomization, and Spatial MaternNoise*.
 """
 
 from typing import Any
@@ -13,8 +13,8 @@ from geovcov.hosts.discovery import design_of
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.randomization.result import Randomization, Side
-from geovcov.procedures.randomization.statistics import Test, tests_of
-from geovcov.procedures.randomization.surrogates import Noise, Permutations, fit_noise
+from geovcov.procedures.randomization.statistics import RobustWald, tests_of
+from geovcov.procedures.randomization.surrogates import MaternNoise, Permutations, fit_noise
 from geovcov.utils.options import choice, count, names, number, random_seed
 from geovcov.utils.progress import clocked
 from geovcov.utils.threads import single_blas
@@ -73,10 +73,10 @@ def randomize(
     if assignment is not None and (side == "y" or range is not None or structure is not None):
         raise GeovcovError("assignment= permutes the regressor: it takes no noise or side='y'.")
 
-    with WarningLog() as doubts:
-        where, reading = with_panel(design, where) if assignment is None else (where, ())
+    with WarningLog() as warned:
+        where, panel_notes = with_panel(design, where) if assignment is None else (where, ())
 
-    def source(test: Test) -> Noise | Permutations:
+    def source(test: RobustWald) -> MaternNoise | Permutations:
         if assignment is not None:
             return Permutations.of(test, where, assignment)
         if where.unit is None:
@@ -86,7 +86,7 @@ def randomize(
     wanted = "x" if assignment is not None else side if side in ("x", "y") else "xy"
     with single_blas():
         tests, headline = tests_of(design, terms, wanted)
-        with doubts:
+        with warned:
             # A stage and the reduced form redraw the same variables, net of the same controls.
             sources = {side: source(tests.get(f"reduced_{side}") or tests[side]) for side in wanted}
             if not headline:
@@ -95,11 +95,11 @@ def randomize(
                     f"only the first stage of {terms[0]}, which is p_x. Test all of them jointly, "
                     "or use side='y'."
                 )
-        doubts.replay()
+        warned.replay()
         sides = {
             name: Side.run(name, test, sources[name[-1]], draws, seed, n_jobs)
             for name, test in tests.items()
         }
-    notes = (*where.notes, *reading, *(f"Warning: {message}" for message in doubts))
+    notes = (*where.notes, *panel_notes, *(f"Warning: {message}" for message in warned))
     estimates = tuple(float(design.estimates[design.index_of(name)]) for name in terms)
     return Randomization(tuple(terms), sides, tuple(headline), seed, n_jobs, notes, estimates)

@@ -12,8 +12,8 @@ import pandas as pd
 from geovcov.core.distributions import pseudo_t
 from geovcov.core.inference import Text, detail_lines
 from geovcov.errors import GeovcovError
-from geovcov.procedures.randomization.statistics import Test
-from geovcov.procedures.randomization.surrogates import Noise, Permutations
+from geovcov.procedures.randomization.statistics import RobustWald
+from geovcov.procedures.randomization.surrogates import MaternNoise, Permutations
 from geovcov.procedures.results import Figure, Result
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import choice, count
@@ -24,14 +24,20 @@ from geovcov.utils.workers import BATCH_SIZE, batches, run_tasks
 class Side:
     """The test that redraws the regressor, or the one that redraws the outcome."""
 
-    test: Test
-    source: Noise | Permutations
+    test: RobustWald
+    source: MaternNoise | Permutations
     observed: float
     null: Array
 
     @classmethod
     def run(
-        cls, name: str, test: Test, source: Noise | Permutations, draws: int, seed: int, n_jobs: Any
+        cls,
+        name: str,
+        test: RobustWald,
+        source: MaternNoise | Permutations,
+        draws: int,
+        seed: int,
+        n_jobs: Any,
     ) -> Self:
         size = int(np.clip(BATCH_SIZE // test.raw.size, 8, 1_000))
         task = partial(_statistics, test, source, (seed, "xy".index(name[-1])))
@@ -55,13 +61,18 @@ class Side:
         return found | {"pseudo_t": float(pseudo_t(p))} | self.source.details(self.test.names)
 
 
-def _statistics(test: Test, source: Any, seed: tuple[int, int], batch: tuple[int, int]) -> Array:
+def _statistics(
+    test: RobustWald, source: Any, seed: tuple[int, int], batch: tuple[int, int]
+) -> Array:
     return test(source.draw(np.random.default_rng([*seed, batch[0]]), batch[1]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Randomization(Result):
-    """`p_x` redraws the regressor and `p_y` the outcome; one that was not run is NaN."""
+    """The tests of Kelly, *Persistence, Randomization, and Spatial Noise*.
+
+    `p_x` redraws the regressor and `p_y` the outcome; one that was not run is NaN.
+    """
 
     terms: tuple[str, ...]
     _sides: dict[str, Side]
@@ -161,7 +172,7 @@ class Randomization(Result):
         return str(name), self._sides[str(name)]
 
 
-def _noise_of(side: Side) -> Noise:
-    if not isinstance(side.source, Noise):
+def _noise_of(side: Side) -> MaternNoise:
+    if not isinstance(side.source, MaternNoise):
         raise GeovcovError("A test with assignment= draws no noise to vary or to map.")
     return side.source

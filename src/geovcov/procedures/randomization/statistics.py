@@ -21,7 +21,7 @@ from geovcov.utils.arrays import Array, Codes
 
 
 class Controls:
-    """The weighted projection off some regressors and the fixed effects."""
+    """The weighted residual maker of some regressors and the fixed effects."""
 
     def __init__(self, regressors: Array, effects: Sequence[Codes], weights: Array) -> None:
         self.effects, self.root = list(effects), np.sqrt(weights)[:, None]
@@ -47,7 +47,7 @@ class Controls:
 
 
 @dataclass(frozen=True, eq=False)
-class Test:
+class RobustWald:
     """The HC1 t statistic, or F for several terms, as a function of the redrawn variables."""
 
     names: list[str]
@@ -141,12 +141,14 @@ def _joined(stack: Array, columns: Array) -> Array:
 
 
 def _inverse(grams: Array) -> Array:
-    spread = np.sqrt(np.einsum("dii->di", grams)).clip(1e-150)
-    scale = spread[:, :, None] * spread[:, None]
+    sd = np.sqrt(np.einsum("dii->di", grams)).clip(1e-150)
+    scale = sd[:, :, None] * sd[:, None]
     return np.linalg.pinv(grams / scale, rtol=1e-13, hermitian=True) / scale
 
 
-def tests_of(design: Design, terms: list[str], sides: str) -> tuple[dict[str, Test], list[str]]:
+def tests_of(
+    design: Design, terms: list[str], sides: str
+) -> tuple[dict[str, RobustWald], list[str]]:
     """The tests by name, and which of them are tests of the terms themselves.
 
     A first stage says nothing of an endogenous term's effect. If that is zero, so is that of the
@@ -170,13 +172,13 @@ def tests_of(design: Design, terms: list[str], sides: str) -> tuple[dict[str, Te
     return own | tests, list(own)
 
 
-def outcome_test(design: Design, terms: list[str]) -> Test:
+def outcome_test(design: Design, terms: list[str]) -> RobustWald:
     if _are_instruments(design, terms):
         return _test(_first_stage(design, endogenous_terms(design)), terms, redraws_outcome=True)
     return _test(design, terms, redraws_outcome=True)
 
 
-def regressor_test(design: Design, terms: list[str]) -> Test:
+def regressor_test(design: Design, terms: list[str]) -> RobustWald:
     """An endogenous regressor is not what was assigned, so its instruments are redrawn instead."""
     endogenous = [name for name in endogenous_terms(design) if name in terms]
     if _are_instruments(design, terms):
@@ -203,7 +205,7 @@ def _first_stage(design: Design, endogenous: list[str]) -> Design:
     return first_stage(design, endogenous[0])
 
 
-def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> Test:
+def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> RobustWald:
     tested = [design.index_of(term) for term in terms]
     x, endogenous = design.regressors, [design.index_of(name) for name in endogenous_terms(design)]
     if constant := [design.names[j] for j in tested if np.ptp(x[:, j]) == 0]:
@@ -216,7 +218,7 @@ def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> Test:
     instruments = x[:, :0] if design.instruments is None else design.instruments[:, excluded]
     score = not design.is_linear
     unit = curvature[:, None] ** -0.5 if score and redraws_outcome else 1.0
-    return Test(
+    return RobustWald(
         names=[design.outcome_name] if redraws_outcome else terms,
         raw=outcome[:, None] / unit if redraws_outcome else x[:, tested],
         controls=controls,

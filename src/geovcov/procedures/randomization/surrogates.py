@@ -14,7 +14,7 @@ from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.procedures.randomization.effects import Effects
-from geovcov.procedures.randomization.statistics import Test
+from geovcov.procedures.randomization.statistics import RobustWald
 from geovcov.regression.fitting import orthonormal
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.spatial.sites import Sites
@@ -47,7 +47,7 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class MaternNoise:
     fields: list[Field]
     sites: Sites
     shown: Codes
@@ -58,8 +58,8 @@ class Noise:
         noises = np.stack(each) if len(each) > 1 else each[0][None]
         if len(noises) > 1:  # related variables get related noise
             values, vectors = np.linalg.eigh(np.corrcoef([f.left[f.of_row] for f in self.fields]))
-            spreads = np.sqrt([field.covariance.variance for field in self.fields])
-            mixing = spreads[:, None] * (vectors * np.sqrt(values.clip(0)) @ vectors.T) / spreads
+            sds = np.sqrt([field.covariance.variance for field in self.fields])
+            mixing = sds[:, None] * (vectors * np.sqrt(values.clip(0)) @ vectors.T) / sds
             noises = np.tensordot(mixing, noises, axes=1)
         noises += np.stack([field.trend[field.of_row] for field in self.fields])[:, :, None]
         return noises
@@ -75,8 +75,8 @@ class Noise:
 
 
 def fit_noise(
-    test: Test, where: Where, degree: int, range: Any, structure: float | None, approx: str
-) -> Noise:
+    test: RobustWald, where: Where, degree: int, range: Any, structure: float | None, approx: str
+) -> MaternNoise:
     sites = where.sites
     sites.require(10, "randomize")
     request = FixedParameters(
@@ -100,7 +100,7 @@ def fit_noise(
                 "pattern to imitate. Declare the panel with unit= and time=."
             )
         fields.append(_fit_field(name, values, of_row, effects, layout, degree, request))
-    return Noise(fields, sites, where.cross_section[0])
+    return MaternNoise(fields, sites, where.cross_section[0])
 
 
 def _fit_field(
@@ -144,7 +144,7 @@ class Permutations:
     period: Codes
 
     @classmethod
-    def of(cls, test: Test, where: Where, assignment: Any) -> Self:
+    def of(cls, test: RobustWald, where: Where, assignment: Any) -> Self:
         """A treatment that changes over time is permuted as each cluster's whole path."""
         cluster, labels = where.rows.groups(assignment, "assignment")
         timings = [np.zeros(len(cluster), dtype=np.int64)]

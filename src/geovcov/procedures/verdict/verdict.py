@@ -105,11 +105,13 @@ def _decide(case: Case) -> Verdict:
     }
     cautions = [*found.cautions, *([_on_trend(case)] if troubles[TREND] else [])]
     # Under weak instruments the other rows are no evidence.
-    doubts = [] if troubles[WEAK_INSTRUMENTS] else list(_on_other_methods(case.compared, found.p))
-    troubles["depends on the method"] = bool(doubts)
+    disagreement = (
+        [] if troubles[WEAK_INSTRUMENTS] else list(_on_other_methods(case.compared, found.p))
+    )
+    troubles["depends on the method"] = bool(disagreement)
     return replace(
         found,
-        cautions=(*cautions, *doubts),
+        cautions=(*cautions, *disagreement),
         trouble=tuple(name for name, present in troubles.items() if present),
     )
 

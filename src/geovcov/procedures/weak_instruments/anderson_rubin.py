@@ -25,7 +25,7 @@ from geovcov.pipeline.run import prepare
 from geovcov.pipeline.settings import method_named
 from geovcov.pipeline.validate import require_supported
 from geovcov.procedures.weak_instruments.inversion import EDGE, scanned, solved
-from geovcov.procedures.weak_instruments.regression import Regression
+from geovcov.procedures.weak_instruments.regression import ARRegression
 from geovcov.procedures.weak_instruments.result import AndersonRubin
 from geovcov.utils.options import number
 from geovcov.utils.progress import clocked
@@ -63,7 +63,7 @@ def anderson_rubin(
     method = method_named(vcov or getattr(own, "method", DEFAULT))
     inherited = earlier if vcov is None else {}
     given = method.checked({k: v for k, v in inherited.items() if k not in PLACE + PANEL} | options)
-    with WarningLog(replay=True) as doubts:
+    with WarningLog(replay=True) as warned:
         if options.get(REPAIR.name):
             warn("repair= had no effect: a value whose variance is not positive stays in the set.")
         design = design_of(fit, data)
@@ -71,7 +71,7 @@ def anderson_rubin(
         known = Where.of(design.rows, design.defaults, earlier)
         regression, notes = _regression(design, term, method, given, known)
         found = _inverted(regression, term, value, level, n_jobs)
-    return replace(found, warnings=tuple(doubts), _notes=(*regression.where.notes, *notes))
+    return replace(found, warnings=tuple(warned), _notes=(*regression.where.notes, *notes))
 
 
 def _endogenous(design: Design, term: str | None) -> str:
@@ -96,7 +96,7 @@ def _endogenous(design: Design, term: str | None) -> str:
 
 def _regression(
     design: Design, term: str, method: Method, given: Mapping[str, Any], known: Where
-) -> tuple[Regression, tuple[str, ...]]:
+) -> tuple[ARRegression, tuple[str, ...]]:
     reduced, instruments = reduced_form(design), excluded_instruments(design)
     where, options, notes = prepare(reduced, method, given, known)
     if len(instruments) > 1 and not method.is_able("joint_tests", options):
@@ -107,26 +107,26 @@ def _regression(
     column, stage = design.index_of(term), first_stage(design, term)
     # Spatial errors are usually well above the robust one.
     line = design.estimates[column], 2 * float(np.linalg.norm(design.scores[:, column]))
-    return Regression(reduced, stage, instruments, *line, method, where, options), notes
+    return ARRegression(reduced, stage, instruments, *line, method, where, options), notes
 
 
 def _inverted(
-    regression: Regression, term: str, value: float, level: float, n_jobs: int | None
+    regression: ARRegression, term: str, value: float, level: float, n_jobs: int | None
 ) -> AndersonRubin:
     method, angle = regression.method, regression.angle_of(value)
-    if (answer := regression.answer(angle)) is None:
+    if (inference := regression.infer(angle)) is None:
         raise GeovcovError(f"At value={value:g} the instruments fit exactly. Test another value.")
     design = regression.design(angle)
     check_bias(
-        answer, design, method, None, np.zeros(len(design.names), bool), regression.instruments
+        inference, design, method, None, np.zeros(len(design.names), bool), regression.instruments
     )
-    if np.isnan(regression.block(answer)[0]).any():
+    if np.isnan(regression.block(inference)[0]).any():
         raise GeovcovError(f"{method.name} cannot estimate the instruments' effect. Use another.")
-    statistic, p = regression.test(answer)
+    statistic, p = regression.test(inference)
     with WarningLog():
-        strength, first_p = regression.test(regression.answer(EDGE))
+        strength, first_p = regression.test(regression.infer(EDGE))
     if method.is_quadratic(regression.options) or method.quadratic_in_outcome:
-        arcs, p_values = solved(regression, 1 - level, answer)
+        arcs, p_values = solved(regression, 1 - level, inference)
     else:
         arcs, p_values = scanned(regression, 1 - level, {angle: p, EDGE: first_p}, n_jobs)
     curve = pd.Series(p_values).sort_index()
@@ -148,7 +148,7 @@ def _inverted(
         statistic=statistic,
         p=p,
         first_stage_f=strength,
-        label=answer.label,
+        label=inference.label,
         _intervals=tuple((end(low), end(high)) for low, high in arcs),
         _curve=curve.set_axis(regression.value_at(curve.index)),
         _scale=regression.scale,

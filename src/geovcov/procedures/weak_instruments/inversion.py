@@ -10,7 +10,7 @@ from scipy import linalg, optimize, special
 
 from geovcov.core.inference import Inference
 from geovcov.errors import WarningLog
-from geovcov.procedures.weak_instruments.regression import Regression
+from geovcov.procedures.weak_instruments.regression import ARRegression
 from geovcov.utils.arrays import Array
 from geovcov.utils.workers import run_tasks
 
@@ -22,7 +22,7 @@ Inverted = tuple[list[tuple[float, float]], dict[float, float]]
 """The arcs that are not rejected, and p at each angle that was tried. A missing p rejects none."""
 
 
-def solved(regression: Regression, alpha: float, model: Inference) -> Inverted:
+def solved(regression: ARRegression, alpha: float, model: Inference) -> Inverted:
     """For a variance that is a quadratic form, whose critical values are those of the `model`.
 
     With t = tan φ, the ends are real roots of det(w·V(t) − π(t)π(t)') and of det V(t).
@@ -48,7 +48,7 @@ def solved(regression: Regression, alpha: float, model: Inference) -> Inverted:
 
 
 def scanned(
-    regression: Regression, alpha: float, known: dict[float, float], n_jobs: int | None
+    regression: ARRegression, alpha: float, known: dict[float, float], n_jobs: int | None
 ) -> Inverted:
     """For a covariance that is fitted anew at each angle. `known` has the p-value at the edge."""
     p_at, found = partial(_p_at, regression), known | {-EDGE: known[EDGE]}
@@ -59,7 +59,7 @@ def scanned(
     angles = [a for a in np.linspace(-EDGE, EDGE, _SCANNED + 1) if a not in found]
     found |= zip(angles, each(p_at, angles, "Scanning"), strict=True)
     if len({p < alpha for p in found.values()}) == 1:
-        found |= _closest_call(p_at, found, alpha)
+        found |= _near_critical(p_at, found, alpha)
     ordered = sorted(found.items())
     gaps = [pair for pair in pairwise(ordered) if (pair[0][1] < alpha) != (pair[1][1] < alpha)]
     crossings = each(partial(_crossing, p_at, alpha), gaps, "Refining")
@@ -69,19 +69,19 @@ def scanned(
     return arcs, found | dict.fromkeys(crossings, alpha)
 
 
-def _moments(regression: Regression, angle: float) -> tuple[Array, Array]:
+def _moments(regression: ARRegression, angle: float) -> tuple[Array, Array]:
     """The coefficients and their covariance, which is zero where the fit is exact."""
     with WarningLog():
-        found = regression.answer(angle)
+        found = regression.infer(angle)
     if found is not None:
         return found.centres, found.raw_vcov
     estimates = regression.design(angle).estimates
     return estimates, np.zeros((len(estimates),) * 2)
 
 
-def _p_at(regression: Regression, angle: float) -> float:
+def _p_at(regression: ARRegression, angle: float) -> float:
     with WarningLog():  # what a fit warns of is said at the value that the user tests
-        return regression.test(regression.answer(angle))[1]
+        return regression.test(regression.infer(angle))[1]
 
 
 def _margin(p: float, alpha: float) -> float:
@@ -101,7 +101,7 @@ def _crossing(
     return float(optimize.brentq(margin, *known, xtol=_TOLERANCE))
 
 
-def _closest_call(
+def _near_critical(
     p_at: Callable[[float], float], found: dict[float, float], alpha: float
 ) -> dict[float, float]:
     """Before the set is called empty or the whole line, look between the angles for a sliver."""
@@ -118,7 +118,7 @@ def _closest_call(
     return tried
 
 
-def _critical_value(regression: Regression, model: Inference, alpha: float) -> float:
+def _critical_value(regression: ARRegression, model: Inference, alpha: float) -> float:
     """Of the Wald statistic, by whatever test the method has."""
     unit = np.eye(len(model.names))
 

@@ -17,7 +17,7 @@ from geovcov.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class ARRegression:
     """β = centre + scale·tan φ, so that φ = ±π/2 is the first stage, and the line is a circle."""
 
     reduced: Design
@@ -49,7 +49,7 @@ class Regression:
         }
         return replace(self.reduced, **parts)
 
-    def answer(self, angle: float) -> Inference | None:
+    def infer(self, angle: float) -> Inference | None:
         """The estimator's own, before any repair. None where the instruments fit exactly."""
         design = self.design(angle)
         if fits_exactly(design):

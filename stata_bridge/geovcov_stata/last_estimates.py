@@ -76,12 +76,12 @@ def confirm(model: Model, design: Design) -> None:
     if design.nobs != memory.scalar("N"):
         raise mismatch(f"it has {design.nobs:,} observations, and e(N) is {memory.scalar('N'):,g}")
     place = {term.key: j for j, term in enumerate(read_terms(design.names))}
-    spread = np.linalg.norm(design.scores, axis=0)
+    robust_se = np.linalg.norm(design.scores, axis=0)
     for name, theirs in zip(Matrix.getColNames("e(b)"), memory.matrix("b")[0], strict=True):
         if name == "_cons" and model.effects:
             continue
         j = place.get(read_terms([name])[0].key)
-        ours, slack = (0.0, 0.0) if j is None else (design.estimates[j], 1e-4 * spread[j])
+        ours, slack = (0.0, 0.0) if j is None else (design.estimates[j], 1e-4 * robust_se[j])
         if not abs(ours - theirs) <= 1e-6 * abs(theirs) + slack:
             raise mismatch(f"the coefficient of {name} is {ours:.7g}, and e(b) has {theirs:.7g}")
     # In a balanced experiment, two models can share their coefficients and not their errors.

@@ -1,4 +1,4 @@
-"""Stata's usual standard errors, for vce(ols), vce(robust) and vce(cluster)."""
+"""Stata's own standard errors, for vce(ols), vce(robust) and vce(cluster)."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -47,7 +47,7 @@ def _student(design: Design, vcov: Array, df: float, label: str, **details: Any)
 
 _PLAIN = {"effects": False, "instruments": False}
 _CLUSTER = Option("cluster", "column", "The clusters", required=True)
-USUAL = {
+BUILTIN = {
     method.name: replace(method, quadratic_in_outcome=True)
     for method in (
         Method(name="ols", estimator=classical, summary="Classical", can={"exact_fits": True}),
