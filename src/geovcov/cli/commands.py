@@ -65,7 +65,8 @@ def fit(
         summary, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
         usual = f"{summary.nobs:,} observations\n{summary.label}\n\n{summary.table.to_string()}"
         texts.append(f"{formula}\n{usual if spatial is None else spatial.summary()}")
-    shared.print_fits(fits, texts, out, layout, json)
+    texts += shared.table_text([fitted for _, fitted in fits], out, layout)
+    print_json([shared.record_of(*one) for one in fits]) if json else print("\n\n".join(texts))
 
 
 def randomize(
@@ -186,7 +187,8 @@ def detrend(
     layout = shared.table_layout(table, file, out, model)
     flags = {"method": method, "vcov": vcov, "term": term}
     result = model.study(gv.detrend, file, formula, located=True, **flags)
-    shared.print_fits([(formula, result)], [result.summary()], out, layout, json)
+    texts = [result.summary(), *shared.table_text([result], out, layout)]
+    print_json(shared.record_of(formula, result)) if json else print("\n\n".join(texts))
 
 
 def anderson_rubin(

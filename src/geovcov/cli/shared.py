@@ -143,21 +143,15 @@ def table_layout(table: Pairs, file: Path, out: Path | None, model: ModelFlags) 
     return layout
 
 
-def print_fits(
-    fits: list[tuple[str, Any]],
-    texts: list[str],
-    out: Path | None,
-    layout: dict[str, Any],
-    json: bool,
-) -> None:
-    """With the table, if --out or --table asks for one."""
-    if out is not None or layout:
-        table = gv.esttab([fitted for _, fitted in fits], out, **layout)
-        texts = [*texts, table if out is None else f"Wrote {out}."]
-    print_json([_record(*fit) for fit in fits]) if json else print("\n\n".join(texts))
+def table_text(fits: list[Any], out: Path | None, layout: dict[str, Any]) -> list[str]:
+    """The table or the news that it was written, if --out or --table asks for one."""
+    if out is None and not layout:
+        return []
+    table = gv.esttab(fits, out, **layout)
+    return [table if out is None else f"Wrote {out}."]
 
 
-def _record(formula: str, fit: Any) -> dict[str, Any]:
+def record_of(formula: str, fit: Any) -> dict[str, Any]:
     from geovcov.hosts.discovery import inference_in, summary_of
 
     summary, spatial = summary_of(fit), inference_in(fit)
