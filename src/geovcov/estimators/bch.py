@@ -28,18 +28,23 @@ _MOST_NUMBERS, _MOST_CLUSTERS = 5e7, 5_000
 
 
 def bch(
-    design: Design,
-    where: Where,
-    *,
-    clusters: Any,
-    partition: str | None,
-    adjust: str | None,
-    row_factor: bool = False,
+    design: Design, where: Where, *, clusters: Any, partition: str | None, adjust: str | None
 ) -> Inference:
     """V = Σ_g S_g S_g' · G/(G−1), where S_g sums the scores of cluster g; t with G−1 df.
 
     With `adjust`, the sums and the df are Bell and McCaffrey's, and there is no factor.
     """
+    return _clustered(design, where, clusters, partition, adjust, row_factor=False)
+
+
+def _clustered(
+    design: Design,
+    where: Where,
+    clusters: Any,
+    partition: str | None,
+    adjust: str | None,
+    row_factor: bool,
+) -> Inference:
     parts = find_partition(where, clusters, partition)
     count = len(parts)
 
@@ -96,7 +101,7 @@ METHOD = Method(
     fallback=DEFAULT,
     rank=20,
 )
-WITH_ROW_FACTOR = replace(METHOD, estimator=partial(bch, row_factor=True))
+WITH_ROW_FACTOR = replace(METHOD, estimator=partial(_clustered, row_factor=True))
 """As fixest scales it, for the spatial basis, which spends many parameters."""
 
 
