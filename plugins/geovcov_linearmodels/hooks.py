@@ -1,30 +1,12 @@
 """The functions that geovcov calls. Heavy imports wait until one is called."""
 
+from functools import partial
 from typing import Any
 
-from geovcov.hosts.discovery import comes_from
+from geovcov_linearmodels.versions import HOST
 
-
-def install() -> None:
-    import wrapt
-
-    wrapt.register_post_import_hook(_patch, "linearmodels")
-
-
-def _patch(linearmodels: Any) -> None:
-    from geovcov_linearmodels.versions import HOST
-
-    HOST.patch(_plan)
-
-
-def _plan(patches: Any) -> None:
-    from geovcov_linearmodels.patches import plan
-
-    plan(patches)
-
-
-def owns(fit: Any) -> bool:
-    return comes_from(fit, "linearmodels")
+owns = HOST.owns
+install = partial(HOST.patch_on_import, "geovcov_linearmodels.patches")
 
 
 def design(fit: Any, data: Any = None) -> Any:

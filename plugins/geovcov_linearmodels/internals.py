@@ -11,7 +11,6 @@ from geovcov.core.design import Design
 from geovcov.core.fit_summary import FitSummary, labels_in
 from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError, WarningLog
-from geovcov.hosts.discovery import comes_from
 from geovcov.hosts.toolkit import (
     Absorber,
     IndependentColumns,
@@ -19,7 +18,7 @@ from geovcov.hosts.toolkit import (
     pseudo_inverse,
     require_optimum,
 )
-from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.arrays import Array, Codes, flat
 from geovcov_linearmodels import transformations
 from geovcov_linearmodels.panel_rows import panel_frame, per_entity
 from geovcov_linearmodels.versions import HOST
@@ -56,10 +55,6 @@ def read_design(results: Any, data: Any = None) -> Design:
     return design
 
 
-def _flat(values: Any) -> Array:
-    return np.asarray(values, dtype=float).ravel()
-
-
 def _least_squares(
     results: Any, y: Array, x: pd.DataFrame, weights: Array, effects: dict[str, Any], **rest: Any
 ) -> Design:
@@ -73,7 +68,7 @@ def _least_squares(
     swept = absorb(regressors)
     columns = IndependentColumns.among(root * swept, root * regressors)
     columns.report(list(map(str, params.index)))
-    swept, estimates = swept[:, columns.kept], columns.folded(_flat(params))
+    swept, estimates = swept[:, columns.kept], columns.folded(flat(params))
     return Design(
         names=list(params.index[columns.kept]),
         estimates=estimates,
@@ -92,7 +87,7 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
     model = results.model
     y, x = pd.DataFrame(model.dependent.dataframe), pd.DataFrame(model.exog.dataframe)
     frame = panel_frame(data, pd.concat([y, x], axis=1), bool(model.formula))
-    weights, x = _flat(model.weights.values2d), x[results.params.index]
+    weights, x = flat(model.weights.values2d), x[results.params.index]
     rest: dict[str, Any] = {"outcome_name": str(y.columns[0]), "data": frame}
     rest["defaults"] = dict(zip(("unit", "time"), frame.index.names, strict=True))
     if model._original_index.is_unique:
@@ -102,16 +97,16 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
     if kind == "FirstDifferenceOLS":
         effects = {frame.index.names[0]: frame.index.codes[0]}
     if kind in ("PanelOLS", "PooledOLS"):
-        return _least_squares(results, _flat(y), x, weights, effects, **rest)
+        return _least_squares(results, flat(y), x, weights, effects, **rest)
     with WarningLog():  # the transformed columns are those that count
-        levels = _least_squares(results, _flat(y), x, weights, effects, **rest)
+        levels = _least_squares(results, flat(y), x, weights, effects, **rest)
 
     if kind == "BetweenOLS":
         entities = pd.Index(model.dependent.entities)
         change = transformations.entity_means(frame.index, weights, entities)
         means, _, sums = model._prepare_between()
         reweighted = not np.array_equal(results._deferred_cov.__self__._y, means)
-        weights = _flat(sums) if reweighted else np.ones(len(entities))
+        weights = flat(sums) if reweighted else np.ones(len(entities))
         rest = {"data": per_entity(frame, entities)}
     elif kind == "FirstDifferenceOLS":
         periods = pd.Index(model.dependent.panel.major_axis)
@@ -123,7 +118,7 @@ def _panel_design(results: Any, kind: str, data: Any) -> Design:
         change = transformations.quasi_demeaning(frame.index, weights, results.theta["theta"])
     design = _least_squares(
         results,
-        change @ _flat(y),
+        change @ flat(y),
         pd.DataFrame(change @ x.to_numpy(dtype=float)),
         weights,
         {},
@@ -164,15 +159,15 @@ def _absorbing_design(results: Any, data: Any) -> Design:
     effects = {
         str(name): codes.cat.codes.to_numpy() for name, codes in model._absorb_inter.cat.items()
     }
-    y, x = _flat(model.dependent.ndarray), model.exog.pandas[results.params.index]
+    y, x = flat(model.dependent.ndarray), model.exog.pandas[results.params.index]
     rest = _rows(model, data, model.dependent, model.exog)
-    return _least_squares(results, y, x, _flat(model.weights.ndarray), effects, **rest)
+    return _least_squares(results, y, x, flat(model.weights.ndarray), effects, **rest)
 
 
 def _iv_design(results: Any, data: Any) -> Design:
     model = results.model
     rest = _rows(model, data, model.dependent, model.exog, model.endog, model.instruments)
-    y, weights = _flat(model.dependent.ndarray), _flat(model.weights.ndarray)
+    y, weights = flat(model.dependent.ndarray), flat(model.weights.ndarray)
     x, z = (
         np.hstack([model.exog.ndarray, part.ndarray]).astype(float)
         for part in (model.endog, model.instruments)
@@ -196,9 +191,9 @@ def _iv_design(results: Any, data: Any) -> Design:
     )
     design = Design(
         names=list(results.params.index),
-        estimates=_flat(results.params),
+        estimates=flat(results.params),
         influence=root * (projected / lengths) @ bread,
-        residuals=y - x @ _flat(results.params),
+        residuals=y - x @ flat(results.params),
         regressors=x,
         outcome=y,
         instruments=z,
@@ -232,7 +227,7 @@ def _refitter(results: Any) -> Callable[[Codes], Array]:
                 {"iter_limit": results.iterations},
             )
         try:
-            return _flat(type(model)(*given, weights=weights, **options).fit(**fitting).params)
+            return flat(type(model)(*given, weights=weights, **options).fit(**fitting).params)
         except ValueError:
             return np.full(len(results.params), np.nan)
 
@@ -271,7 +266,7 @@ def read_summary(results: Any, level: float) -> FitSummary:
 
 
 def inference_of(results: Any) -> Inference | None:
-    return getattr(results, _INFERENCE, None) if comes_from(results, "linearmodels") else None
+    return getattr(results, _INFERENCE, None) if HOST.owns(results) else None
 
 
 def comparable_terms(results: Any, inference: Inference) -> pd.Index:

@@ -14,9 +14,9 @@ from formulaic.utils.constraints import LinearConstraints
 from linearmodels.iv import results as iv_results
 from linearmodels.panel import results as panel_results
 
-import geovcov
 from geovcov.errors import GeovcovError, WarningLog
 from geovcov.hosts import bridge
+from geovcov.hosts.bridge import randomize_method
 from geovcov.hosts.patching import Function, Patches
 from geovcov.hosts.toolkit import registry
 from geovcov_linearmodels import internals, members, reporting
@@ -37,7 +37,7 @@ def plan(patches: Patches) -> None:
         override(base, "summary", _summary)
         behind = property(_spatial, doc="The geovcov Inference behind these results.")
         patches.set(base, "spatial", behind)
-        patches.set(base, "randomize", _randomize)
+        patches.set(base, "randomize", randomize_method)
     override(panel_results.PanelEffectsResults, "summary", _summary)
     override(panel, "f_statistic_robust", lambda _, results: internals.overall_test(results))
     override(instrumented, "first_stage", _first_stage)
@@ -114,11 +114,6 @@ def _spatial(results: Any) -> Any:
     if inference is None:
         raise AttributeError("These results have a native cov_type. Fit with cov_type='matern'.")
     return inference
-
-
-def _randomize(results: Any, term: Any, **options: Any) -> Any:
-    """Test a term against spatial noise. See `geovcov.randomize`."""
-    return geovcov.randomize(results, term, **options)
 
 
 def _tstats(_: Function, results: Any) -> pd.Series:

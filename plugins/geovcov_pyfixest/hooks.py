@@ -1,30 +1,12 @@
 """The functions that geovcov calls. Heavy imports wait until one is called."""
 
+from functools import partial
 from typing import Any
 
-from geovcov.hosts.discovery import comes_from
+from geovcov_pyfixest.versions import HOST
 
-
-def install() -> None:
-    import wrapt
-
-    wrapt.register_post_import_hook(_patch, "pyfixest")
-
-
-def _patch(pyfixest: Any) -> None:
-    from geovcov_pyfixest.versions import HOST
-
-    HOST.patch(_plan)
-
-
-def _plan(patches: Any) -> None:
-    from geovcov_pyfixest.patches import plan
-
-    plan(patches)
-
-
-def owns(fit: Any) -> bool:
-    return comes_from(fit, "pyfixest")
+owns = HOST.owns
+install = partial(HOST.patch_on_import, "geovcov_pyfixest.patches")
 
 
 def design(fit: Any, data: Any = None) -> Any:

@@ -1,7 +1,5 @@
 """Wrappers around pyfixest's seams. Each hands anything native straight to the original."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Iterator
@@ -15,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import geovcov
 from geovcov.core.design import Design
 from geovcov.core.distributions import JointTest
 from geovcov.core.inference import Inference
@@ -23,6 +20,7 @@ from geovcov.core.method import Method
 from geovcov.core.restrictions import values_by_restriction, weights_by_term
 from geovcov.errors import GeovcovError, WarningLog, listing, suggestion, warn
 from geovcov.hosts import bridge
+from geovcov.hosts.bridge import randomize_method
 from geovcov.hosts.patching import Function, Patches, arguments
 from geovcov.hosts.toolkit import registry, stage_inference
 from geovcov.utils.options import choice, count
@@ -56,7 +54,7 @@ def plan(patches: Patches) -> None:
     wrap(feiv, "IV_weakness_test", _weakness_test, takes=("iv_diag_statistics",))
     spatial = property(_spatial, doc="The geovcov Inference behind this fit's tables.")
     patches.set(feols, "spatial", spatial)
-    patches.set(feols, "randomize", _randomize)
+    patches.set(feols, "randomize", randomize_method)
     resampling.plan(patches, feols)
     staggered.plan(patches, spatial)
 
@@ -68,11 +66,6 @@ def _spatial(fit: Any) -> Any:
             "This fit has one of pyfixest's own vcov types. Call fit.vcov('matern') first."
         )
     return inference
-
-
-def _randomize(fit: Any, term: Any, **options: Any) -> Any:
-    """Test a term against spatial noise. See `geovcov.randomize`."""
-    return geovcov.randomize(fit, term, **options)
 
 
 def _checks(original: Function, *args: Any, **kwargs: Any) -> Any:

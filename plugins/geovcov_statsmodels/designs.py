@@ -12,7 +12,6 @@ import statsmodels.api as sm
 from geovcov.core.design import Design
 from geovcov.core.fit_summary import FitSummary, labels_in
 from geovcov.errors import GeovcovError
-from geovcov.hosts.patching import Host
 from geovcov.hosts.toolkit import (
     IndependentColumns,
     Rows,
@@ -25,6 +24,7 @@ from geovcov.hosts.toolkit import (
 )
 from geovcov.utils.arrays import Array, Codes
 from geovcov_statsmodels.indices import INDEX_MODELS, index_design
+from geovcov_statsmodels.versions import HOST
 
 _NAMED = {("Gaussian", "Identity"): "linear", ("Poisson", "Log"): "poisson"}
 _NAMED |= {("Binomial", "Logit"): "logit", ("Binomial", "Probit"): "probit"}
@@ -32,7 +32,7 @@ _SINGLE = ("OLS", "WLS", "GLM", "Logit", "Probit", "Poisson", "NegativeBinomial"
 
 
 def read_design(fit: Any, data: Any = None) -> Design:
-    Host("statsmodels", "0.15", "2").require()
+    HOST.require()
     model = getattr(fit, "model", fit)
     kind = type(model).__name__
     penalized = type(fit).__name__.startswith(("Regularized", "L1"))

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from geovcov.hosts.discovery import comes_from
+from geovcov_statsmodels.versions import HOST
 
-
-def owns(fit: Any) -> bool:
-    return comes_from(fit, "statsmodels")
+owns = HOST.owns
 
 
 def design(fit: Any, data: Any = None) -> Any:

@@ -9,8 +9,7 @@ import pandas as pd
 from geovcov.core.inference import Inference
 from geovcov.data.coordinates import rows_without_coordinates
 from geovcov.data.locations import PLACE
-from geovcov.data.rows import Rows
-from geovcov.data.weights import zeros_as_missing
+from geovcov.data.rows import Rows, zeros_as_missing
 from geovcov.errors import GeovcovError, WarningLog, listing, warn
 from geovcov.hosts import bridge, discovery
 from geovcov.pipeline import registry

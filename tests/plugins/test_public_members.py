@@ -15,6 +15,7 @@ from linearmodels import iv, panel
 from pytest import approx
 
 import geovcov as gv
+import host_members
 from geovcov_linearmodels import members as linear
 from geovcov_pyfixest import members as fixest
 from samples import everything
@@ -90,7 +91,9 @@ def listed(table):
 def test_every_name_of_linearmodels_is_classified(pairs):
     tables = panel.compare([pairs[0][0]]), iv.compare([pairs[5][0]])
     found = public(lm, iv, panel, *tables, *(results for pair in pairs for results in pair))
-    known = {*linear.SPATIAL, *linear.UNAFFECTED} | listed(linear.CLASSICAL)
+    known = {*host_members.LINEARMODELS_SPATIAL, *host_members.LINEARMODELS_UNAFFECTED} | listed(
+        linear.CLASSICAL
+    )
     assert found - set(TAKE_NO_FIT[lm].split()) - known - listed(linear.REFUSED) == set()
 
 
@@ -142,7 +145,7 @@ def test_linearmodels_refuses_what_would_mix_the_two(pairs):
 def test_what_is_called_unaffected_is_so_in_linearmodels(pairs):
     for spatial, native in pairs:
         for name in sorted(
-            set(linear.UNAFFECTED)
+            set(host_members.LINEARMODELS_UNAFFECTED)
             & public(native) - {"model", "dep", "exog", "endog", "instr", "weights"}
         ):
             with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):

@@ -13,7 +13,7 @@ from formulaic.errors import FormulaicError
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
 from geovcov.hosts.toolkit import Absorber, pseudo_inverse, require_estimates, require_optimum
-from geovcov.utils.arrays import Array
+from geovcov.utils.arrays import Array, flat
 from geovcov_pyfixest.internals.rows import outcome_of, rows_of
 
 _FAMILIES = {
@@ -28,9 +28,9 @@ def regression_design(fit: Any, data: Any = None) -> Design:
     _check_usable(fit)
     family = _FAMILIES[fit._method]
     rows = rows_of(fit, data)
-    working = _flat(fit._weights)
+    working = flat(fit._weights)
     root = np.sqrt(working)[:, None]
-    weights = _flat(fit._weights_df) if fit._has_weights else None
+    weights = flat(fit._weights_df) if fit._has_weights else None
     curvature = None if family == "linear" else working / (1.0 if weights is None else weights)
     scale = np.ones_like(root) if curvature is None else np.sqrt(curvature)[:, None]
     effects = _effects(fit)
@@ -47,14 +47,14 @@ def regression_design(fit: Any, data: Any = None) -> Design:
     offset = getattr(fit, "_offset", None)
     design = Design(
         names=fit._coefnames,
-        estimates=_flat(fit._beta_hat),
+        estimates=flat(fit._beta_hat),
         influence=pseudo_inverse(projected) * (root / scale),
-        residuals=_flat(fit._u_hat) * (scale / root)[:, 0],
+        residuals=flat(fit._u_hat) * (scale / root)[:, 0],
         regressors=unswept(fit._X, fit._coefnames, "second_stage"),
         data=rows.frame,
-        outcome=_flat(outcome_of(fit)),
+        outcome=flat(outcome_of(fit)),
         outcome_name=fit._depvar,
-        offset=None if offset is None else _flat(offset),
+        offset=None if offset is None else flat(offset),
         instruments=unswept(fit._Z, fit._coefnames_z, "first_stage") if fit._is_iv else None,
         instrument_names=fit._coefnames_z if fit._is_iv else (),
         weights=weights,
@@ -66,7 +66,7 @@ def regression_design(fit: Any, data: Any = None) -> Design:
         input_length=rows.input_length,
     )
     require_optimum(design, searched=family != "linear")
-    require_estimates(design, _flat(fit._Y) * (scale / root)[:, 0])
+    require_estimates(design, flat(fit._Y) * (scale / root)[:, 0])
     return design
 
 
@@ -77,10 +77,6 @@ def stage_design(fit: Any, main: Design) -> Design:
     positions = None if main.positions is None else main.positions[rows]
     place = {"positions": positions, "input_length": main.input_length}
     return replace(stage, data=main.data.iloc[rows], **place)  # type: ignore[arg-type]
-
-
-def _flat(values: Any) -> Array:
-    return np.asarray(values, dtype=float).ravel()
 
 
 def _check_usable(fit: Any) -> None:

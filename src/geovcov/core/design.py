@@ -13,8 +13,7 @@ import pandas as pd
 from geovcov.core.design_inputs import checked_array, estimate_arrays, level_codes, on_rows
 from geovcov.data.groupings import fitted_groupings
 from geovcov.data.labels import in_order_of
-from geovcov.data.rows import Rows
-from geovcov.data.weights import weighted_rows
+from geovcov.data.rows import Rows, weighted_rows
 from geovcov.errors import GeovcovError, listing, suggestion
 from geovcov.regression import fitting
 from geovcov.regression.dummies import Factor, find_factors, varying

@@ -1,7 +1,5 @@
 """A method: its estimator, its options, what it needs and what it can do."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -36,6 +34,17 @@ ABILITIES = {
     "maps": ("maps, from coordinates that it does not otherwise need", False),
 }
 """The words for each, and whether a method has it unless it says otherwise."""
+
+COUNTED_LEVELS = (
+    "K counts the absorbed levels that other effects make redundant, as fixest does, and dummies "
+    "have none."
+)
+REPAIRED_TERMS = (
+    "The repair of an indefinite matrix involves all the terms but the dummies of a factor with "
+    "three levels or more."
+)
+"""Common values of `Method.exceptions`."""
+
 
 Options = Mapping[str, Any]
 

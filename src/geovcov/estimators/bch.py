@@ -15,7 +15,7 @@ from geovcov.core.pair_kernel import PairKernel, Sandwich, VarianceMoments
 from geovcov.data.locations import Where
 from geovcov.data.partition import Partition, find_partition
 from geovcov.errors import GeovcovError
-from geovcov.estimators.shared.clusters import (
+from geovcov.estimators.shared.large_clusters import (
     BY_LOCATION,
     ClusterMap,
     cluster_options,

@@ -12,13 +12,7 @@ from geovcov.core.option import Option
 from geovcov.data.locations import Where
 from geovcov.data.partition import find_partition
 from geovcov.errors import warn
-from geovcov.estimators.shared.clusters import (
-    BY_LOCATION,
-    cluster_estimates,
-    cluster_options,
-    from_estimates,
-    pooled_by_cluster,
-)
+from geovcov.estimators.shared import large_clusters
 from geovcov.utils.arrays import Array
 from geovcov.utils.workers import batches
 
@@ -42,11 +36,11 @@ def crs(
     for option, value in ((_DRAWS, draws), (_SEED, seed)):
         if not sampled and not option.is_default(value):
             warn(f"{option.name}= had no effect: crs samples sign changes only {_SAMPLING}.")
-    estimates = cluster_estimates(design, parts)
+    estimates = large_clusters.cluster_estimates(design, parts)
     how = f"{draws:,} sampled" if sampled else "all"
     label = f"Canay–Romano–Shaikh ({parts.description}, {how} sign changes)"
     reference = _SignChanges(estimates, draws, seed)
-    return from_estimates(design, parts, estimates, reference, label)
+    return large_clusters.from_estimates(design, parts, estimates, reference, label)
 
 
 METHOD = Method(
@@ -54,10 +48,10 @@ METHOD = Method(
     estimator=crs,
     summary="A sign-change test on the estimates from a few large clusters",
     source="Canay, Romano and Shaikh, Randomization Tests under an Approximate Symmetry Assumption",
-    options=[*cluster_options(8), _DRAWS, _SEED],
-    needs={"sites": BY_LOCATION, "refits": True},
+    options=[*large_clusters.cluster_options(8), _DRAWS, _SEED],
+    needs={"sites": large_clusters.BY_LOCATION, "refits": True},
     can={"panels": True, "maps": True, "joint_tests": False},
-    pools=pooled_by_cluster,
+    pools=large_clusters.pooled_by_cluster,
     compare=[{"clusters": count} for count in (8, 10, 12)],
     calibrate=[{}],
     fallback=DEFAULT,

@@ -7,21 +7,17 @@ from geovcov.core.inference import Inference, student
 from geovcov.core.method import DEFAULT, Method
 from geovcov.data.locations import Where
 from geovcov.data.partition import find_partition
-from geovcov.estimators.shared.clusters import (
-    BY_LOCATION,
-    cluster_estimates,
-    cluster_options,
-    from_estimates,
-    pooled_by_cluster,
-)
+from geovcov.estimators.shared import large_clusters
 
 
 def im(design: Design, where: Where, *, clusters: Any, partition: str | None) -> Inference:
     """t = b̄ / (sd/√G) for the estimates b_g from each cluster alone, with G−1 df."""
     parts = find_partition(where, clusters, partition)
-    estimates = cluster_estimates(design, parts)
+    estimates = large_clusters.cluster_estimates(design, parts)
     label = f"Ibragimov–Müller ({parts.description})"
-    return from_estimates(design, parts, estimates, student(design, len(parts) - 1), label)
+    return large_clusters.from_estimates(
+        design, parts, estimates, student(design, len(parts) - 1), label
+    )
 
 
 METHOD = Method(
@@ -29,11 +25,11 @@ METHOD = Method(
     estimator=im,
     summary="A t test on the estimates from a few large clusters",
     source="Ibragimov and Müller, t-Statistic Based Correlation and Heterogeneity Robust Inference",
-    options=cluster_options(8),
-    needs={"sites": BY_LOCATION, "refits": True},
+    options=large_clusters.cluster_options(8),
+    needs={"sites": large_clusters.BY_LOCATION, "refits": True},
     # With unequal variances the t test stays conservative, but Hotelling's T² does not.
     can={"panels": True, "maps": True, "joint_tests": False},
-    pools=pooled_by_cluster,
+    pools=large_clusters.pooled_by_cluster,
     quadratic_in_outcome=True,
     compare=[{"clusters": count} for count in (8, 10, 12)],
     calibrate=[{}],

@@ -1,7 +1,5 @@
 """Fitting a covariance, by the approximation of the likelihood that suits it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Which parameters are fitted, on what scale, and within what bounds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import geovcov
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method
@@ -31,6 +32,11 @@ def infer_from_host(
         design, options = read(), _with_settings(method, options, settings)
     with log.attached():
         return design, run_method(design, method, options)
+
+
+def randomize_method(fit: Any, term: Any, **options: Any) -> Any:
+    """Test a term against spatial noise. See `geovcov.randomize`."""
+    return geovcov.randomize(fit, term, **options)
 
 
 def has_factor(method: Method) -> bool:

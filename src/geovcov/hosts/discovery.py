@@ -36,11 +36,6 @@ def install_hosts() -> None:
             plugin.install()
 
 
-def comes_from(fit: Any, package: str) -> bool:
-    """Whether the fit's class is from a package, decided without importing that package."""
-    return any(cls.__module__.partition(".")[0] == package for cls in type(fit).__mro__)
-
-
 def design_of(fit: Any, data: Any = None) -> Design:
     """The Design of any host's fit, which is left unchanged."""
     from geovcov.core.design import Design

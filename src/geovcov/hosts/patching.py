@@ -4,9 +4,10 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
+import wrapt
 from packaging.specifiers import SpecifierSet
 from packaging.version import Version
 
@@ -74,16 +75,24 @@ class Host:
             f'{self._releases}".'
         )
 
+    def owns(self, fit: Any) -> bool:
+        """Whether the fit's class is from the package, decided without importing that."""
+        return any(cls.__module__.partition(".")[0] == self._package for cls in type(fit).__mro__)
+
     def require(self) -> None:
         if self.problem:
             raise GeovcovError(self.problem)
 
-    def patch(self, plan: Callable[[Patches], None]) -> None:
+    def patch_on_import(self, module: str) -> None:
+        """Apply that module's `plan` once the host has been imported, by us or by anyone."""
+        wrapt.register_post_import_hook(lambda _: self._patch(module), self._package)
+
+    def _patch(self, module: str) -> None:
         """It runs inside the user's import of the host, which nothing here may break."""
         patches = Patches()
         if not self.problem:
             try:
-                plan(patches)
+                import_module(module).plan(patches)
             except Exception as error:
                 self._patch_failure = self._unknown(error)
         if self.problem:

@@ -2,8 +2,7 @@
 
 from geovcov.data.labels import UNLABELLED, counts_rows
 from geovcov.data.matching import differing, match_labelled, match_rows, match_terms
-from geovcov.data.rows import Rows
-from geovcov.data.weights import weighted_rows, zeros_as_missing
+from geovcov.data.rows import Rows, weighted_rows, zeros_as_missing
 from geovcov.models.adoption import declared_panel, implied_panel
 from geovcov.models.did2s import with_first_stage
 from geovcov.models.lpdid import Horizon, joined

@@ -1,7 +1,5 @@
 """Designs derived from another: on some rows, estimated again, a first stage, a single index."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

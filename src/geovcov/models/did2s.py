@@ -4,8 +4,6 @@ The first stage fits the effects and the controls on the untreated rows, and Q t
 every row. The second regresses Qy on X, with influence B. So the estimator's influence is A = Q'B.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial

@@ -5,8 +5,6 @@ have a joint covariance. Each estimate is also linear in the outcome's levels, w
 overlapping changes, can be modelled.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

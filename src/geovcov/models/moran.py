@@ -1,7 +1,5 @@
 """Moran's I for regression residuals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """One term, however a host or a formula spells it, and what a table calls it."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping

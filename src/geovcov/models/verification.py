@@ -1,7 +1,5 @@
 """Holding a Design against what its host reports, so that a misread fit is refused."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geovcov.core.design import Design

@@ -1,7 +1,5 @@
 """Columns that a fit controls for, and does not report."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import linalg
 
@@ -37,7 +35,3 @@ class PartialOut:
         for _ in range(2):  # the second pass takes out what squaring lost
             swept = swept - self.basis @ (self.basis.T @ (swept.T * self._weights).T)
         return swept
-
-
-def sweeper(absorb: Absorber, controls: Array | None, weights: Array) -> Callable[[Array], Array]:
-    return absorb if controls is None else PartialOut(absorb, controls, weights)

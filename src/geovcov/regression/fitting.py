@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from geovcov.regression.controls import sweeper
+from geovcov.regression.controls import PartialOut
 from geovcov.regression.families import GlmFamily
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.utils.arrays import Array, Codes, Mask
@@ -36,25 +36,18 @@ def estimate(
     offset: Array | None = None,
     controls: Array | None = None,
 ) -> Solution:
-    """By least squares, or by two stages, unless a `glm` is given."""
+    """By least squares, or by two stages, unless a `glm` is given.
+
+    Least squares also takes many outcomes at once, as columns.
+    """
     weights = np.ones(len(outcome)) if weights is None else weights
     offset = np.zeros(len(outcome)) if offset is None else offset
     if glm is None:
-        return _least_squares(outcome - offset, regressors, weights, effects, instruments, controls)
+        return _least_squares(
+            (outcome.T - offset).T, regressors, weights, effects, instruments, controls
+        )
     model = outcome, regressors, weights, effects
     return _reweighted_least_squares(*model, glm, offset, controls)
-
-
-def residuals(
-    outcomes: Array,
-    regressors: Array,
-    weights: Array,
-    effects: Sequence[Codes],
-    instruments: Array | None,
-    controls: Array | None,
-) -> Array:
-    """The residuals of many outcomes in one linear model."""
-    return _least_squares(outcomes, regressors, weights, effects, instruments, controls).residuals
 
 
 def pseudo_inverse(columns: Array) -> Array:
@@ -89,7 +82,8 @@ def _least_squares(
     instruments: Array | None,
     controls: Array | None,
 ) -> Solution:
-    absorb, root = sweeper(Absorber(effects, weights), controls, weights), np.sqrt(weights)[:, None]
+    swept, root = Absorber(effects, weights), np.sqrt(weights)[:, None]
+    absorb = swept if controls is None else PartialOut(swept, controls, weights)
     y, x = absorb(outcome), absorb(regressors)
     projected = root * x
     if instruments is not None:

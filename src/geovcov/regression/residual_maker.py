@@ -1,7 +1,5 @@
 """The residual maker R: a fit's residuals are R times its errors."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property

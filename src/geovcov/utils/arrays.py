@@ -17,3 +17,7 @@ CHUNK_SIZE = 2**23
 """Numbers in a temporary array, where work is cut into pieces to bound its memory."""
 SAMPLE_ROWS = 2_000
 """Rows that are looked at first, to rule a column out without a pass over all of it."""
+
+
+def flat(values: Any) -> Array:
+    return np.asarray(values, dtype=float).ravel()

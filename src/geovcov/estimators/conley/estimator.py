@@ -1,7 +1,5 @@
 """Conley's spatial HAC."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, student
-from geovcov.core.method import DEFAULT, Method, Pooling
+from geovcov.core.method import COUNTED_LEVELS, DEFAULT, REPAIRED_TERMS, Method, Pooling
 from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import Sandwich
 from geovcov.data.distance_matrix import read_distance_matrix
@@ -21,7 +19,6 @@ from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.conley.neglected import report_neglected_pairs
 from geovcov.estimators.conley.pairs import CutoffPlot, Pairs
 from geovcov.estimators.conley.timing import Timing, check_timed
-from geovcov.estimators.shared.exceptions import COUNTED_LEVELS, REPAIRED_TERMS
 from geovcov.models.infer_panel import with_panel
 from geovcov.models.paired_levels import paired_levels
 from geovcov.spatial.kernel_sums import KERNELS, METRICS, ByCoordinates, ByMatrix

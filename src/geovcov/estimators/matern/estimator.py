@@ -21,6 +21,7 @@ from geovcov.estimators.matern.combinations import Checked, covariance, degrees_
 from geovcov.estimators.matern.recipe import Estimate, Recipe, model_noise
 from geovcov.estimators.matern.regions import Regions
 from geovcov.estimators.matern.squares import expected_squares
+from geovcov.estimators.shared.by_period import warn_if_short
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
 from geovcov.estimators.shared.matern_options import (
     APPROX,
@@ -33,7 +34,6 @@ from geovcov.estimators.shared.matern_options import (
     read_fixed_parameters,
 )
 from geovcov.estimators.shared.residual_fit import warn_if_shrunk
-from geovcov.estimators.shared.short_panels import warn_if_short
 from geovcov.gaussian_process.layout import Layout
 from geovcov.models.derived import score_components
 from geovcov.utils.arrays import Array

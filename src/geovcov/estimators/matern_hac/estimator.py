@@ -7,13 +7,12 @@ import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, sandwich, student
-from geovcov.core.method import DEFAULT, Method
+from geovcov.core.method import DEFAULT, REPAIRED_TERMS, Method
 from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
 from geovcov.estimators.matern_hac.kernel import MaternKernel, period_correlations
-from geovcov.estimators.shared.by_period import fit_by_period
-from geovcov.estimators.shared.exceptions import REPAIRED_TERMS
+from geovcov.estimators.shared.by_period import fit_by_period, warn_if_short
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
 from geovcov.estimators.shared.matern_options import (
     APPROX,
@@ -24,7 +23,6 @@ from geovcov.estimators.shared.matern_options import (
     read_fixed_parameters,
 )
 from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
-from geovcov.estimators.shared.short_panels import warn_if_short
 from geovcov.gaussian_process.layout import Layout
 from geovcov.utils.threads import single_blas
 

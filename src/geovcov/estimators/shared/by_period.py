@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geovcov.core.design import Design
+from geovcov.data.panel import Panel
 from geovcov.errors import GeovcovError, warn
 from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.fit import fit_covariance
@@ -18,7 +19,7 @@ from geovcov.models.derived import reestimate
 from geovcov.utils.arrays import Array
 from geovcov.utils.progress import progress
 
-_FEWEST_SITES = 10
+_FEWEST_SITES, _SHORT = 10, 9
 
 
 def without_effects(design: Design) -> Design:
@@ -83,3 +84,14 @@ def _autocorrelation(residuals: Array, layout: Layout) -> float:
             found.append(r if lag == 1 else max(r, 0) ** (1 / lag))
     lowest = 0.0 if (layout.lags % 1).any() else -0.9999
     return float(np.clip(np.mean(found or [0.0]), lowest, 0.9999))
+
+
+def warn_if_short(design: Design, panel: Panel, recipe: str, shortfall: str) -> None:
+    """`shortfall` is what benchmarks/panels.py finds for the recipe with two to eight periods."""
+    rows = design.nobs / len(panel.unit_labels)
+    if rows < _SHORT and design.residual_maker.absorbs(panel.unit_of_row):
+        warn(
+            f"The model has unit effects, and only {rows:.2g} rows for each unit. In simulations "
+            f"of such panels the standard errors of {recipe} were {shortfall} too small. Use "
+            "vcov='matern' without a preset."
+        )

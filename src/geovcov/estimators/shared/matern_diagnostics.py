@@ -16,7 +16,6 @@ from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameters import Parameters
 from geovcov.gaussian_process.solvers.cross_section import solve_cross_section
-from geovcov.models.cooks_distance import cooks_distances
 from geovcov.models.moran import moran_of
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
@@ -100,3 +99,21 @@ def _squared_correlation(actual: Array, predicted: Array) -> float:
     if predicted.std() <= 1e-12 * actual.std():
         return 0.0
     return float(np.corrcoef(actual, predicted)[0, 1] ** 2)
+
+
+def cooks_distances(design: Design) -> Array:
+    """Cook's distance for the reported coefficients.
+
+    Leverage counts the largest fixed effect and no other. A row that is fitted exactly gets zero.
+    """
+    weights = design.working_weights
+    reported = design.residual_maker.regressors[:, : len(design.names)]
+    own = np.einsum("ij,ij->i", design.influence, reported) * design.error_scale
+    leverage = own
+    if design.effects:
+        codes = design.absorb.effects[0]
+        leverage = own + weights / np.bincount(codes, weights)[codes]
+    squares = weights * (design.residuals / design.error_scale) ** 2
+    scale = len(design.names) * squares.sum() / design.residual_df
+    room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
+    return squares * own / (scale * room**2)

@@ -1,7 +1,5 @@
 """The correlation of each two units across outcomes, a tile at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,15 +27,10 @@ class BaseKernel:
     cutoff: float = 0.0
     kernel: str = "uniform"
 
-    def weights(self, some: slice, others: slice) -> Array | None:
-        found = None
-        if self.sites is not None:
-            distances = self.sites.distances(self.sites.of_row[some], self.sites.of_row[others])
-            found = kernel_weights(distances, self.cutoff, self.kernel)
-        if self.clusters is not None:
-            same = (self.clusters[some, None] == self.clusters[others]).astype(float)
-            found = same if found is None else np.maximum(found, same)
-        return found
+    def on_tile(self, some: slice, others: slice) -> Array | None:
+        if self.sites is None and self.clusters is None:
+            return None
+        return self.between(np.arange(some.start, some.stop)[:, None], np.r_[others])
 
     def between(self, some: Codes, others: Codes) -> Array:
         """For two vectors of units, or a column and a vector. A unit has weight one with itself."""
@@ -127,7 +120,7 @@ class Correlations:
             some = slice(top, min(top + _ROWS, stop))
             for left in range(top, len(self), _COLUMNS):
                 others = slice(left, min(left + _COLUMNS, len(self)))
-                (found, scarce), base = self.between(some, others), self.base.weights(some, others)
+                (found, scarce), base = self.between(some, others), self.base.on_tile(some, others)
                 if left == top:
                     twice = np.tri(len(found), found.shape[1]) > 0
                     found[twice] = np.nan

@@ -11,12 +11,11 @@ from scipy.spatial import KDTree
 from geovcov.core.design import Design
 from geovcov.core.distributions import ReferenceDistribution
 from geovcov.core.inference import Inference, assemble, student
-from geovcov.core.method import DEFAULT, Method
+from geovcov.core.method import COUNTED_LEVELS, DEFAULT, REPAIRED_TERMS, Method
 from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, warn
-from geovcov.estimators.shared.exceptions import COUNTED_LEVELS, REPAIRED_TERMS
 from geovcov.estimators.shared.principal_components import AVC, principal_components
 from geovcov.estimators.tmo.correlations import BaseKernel, Correlations
 from geovcov.estimators.tmo.diagnostics import TmoDiagnostics

@@ -1,7 +1,5 @@
 """The units' standardized residuals, across many outcomes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -161,18 +159,17 @@ def _matching(design: Design, outcomes: Any) -> list[str]:
 
 def _residualized(design: Design, columns: Array, controlled: bool) -> Array:
     """Each column through the fit's regression on its own rows, one batch per pattern of gaps."""
-    weights = np.ones(design.nobs) if design.weights is None else design.weights
+    used = ("weights", "instruments", "controls") if controlled else ("weights",)
     found, batches = np.full(columns.shape, np.nan), dict[bytes, list[int]]()
     for place, column in enumerate(columns.T):
         batches.setdefault(np.isnan(column).tobytes(), []).append(place)
     for batch in map(np.array, batches.values()):
         rows = np.flatnonzero(~np.isnan(columns[:, batch[0]]))
-        found[np.ix_(rows, batch)] = fitting.residuals(
+        solution = fitting.estimate(
             columns[np.ix_(rows, batch)],
             design.regressors[rows] if controlled else np.ones((len(rows), 1)),
-            weights[rows],
-            [pd.factorize(codes[rows])[0] for codes in design.effects.values()],
-            design.instruments[rows] if controlled and design.instruments is not None else None,
-            design.controls[rows] if controlled and design.controls is not None else None,
+            effects=[pd.factorize(codes[rows])[0] for codes in design.effects.values()],
+            **{name: x[rows] for name in used if (x := getattr(design, name)) is not None},
         )
+        found[np.ix_(rows, batch)] = solution.residuals
     return found

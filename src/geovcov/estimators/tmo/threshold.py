@@ -1,7 +1,5 @@
 """The null distribution of the correlations, and the threshold that it implies."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
