@@ -22,7 +22,7 @@ import geovcov as gv
 import hard_scenarios
 import harness
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.did2s import FirstStage, with_first_stage
 
 SECTION = "Staggered adoption"

@@ -28,14 +28,11 @@ class SpatialFirstStage(FirstStageResults):
         with WarningLog():  # the fit has said it all
             main, found = internals.read_design(self._results), {}
         columns = pd.DataFrame(main.instruments, columns=main.instrument_names)
-        rows: dict[str, Any] = {
-            name: getattr(main, name) for name in ("data", "positions", "input_length")
-        }
         for name, values in self.endog.pandas.items():
             stage = IV2SLS(
                 values.reset_index(drop=True), columns, None, None, weights=self.weights.ndarray
             ).fit()
-            design = replace(internals.read_design(stage), **rows)
+            design = replace(internals.read_design(stage), **main.rows.fields)
             install(stage, design, stage_inference(self._results.spatial, str(name), design), None)
             found[str(name)] = stage
         return found

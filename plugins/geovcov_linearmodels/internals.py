@@ -145,8 +145,7 @@ def _rows(model: Any, data: Any, *parts: Any) -> dict[str, Any]:
     )
     kept, formula = ~np.asarray(model._drop_locs), getattr(model, "formula", None)
     rows = match_labelled(data, known.set_axis(labels), kept, formula)
-    found = {"data": rows.frame, "positions": rows.positions, "input_length": rows.input_length}
-    return found | {"outcome_name": str(model.dependent.cols[0])}
+    return rows.fields | {"outcome_name": str(model.dependent.cols[0])}
 
 
 def _absorbing_design(results: Any, data: Any) -> Design:

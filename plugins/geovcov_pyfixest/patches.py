@@ -17,8 +17,8 @@ from geovcov.core.design import Design
 from geovcov.core.distributions import JointTest
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method
-from geovcov.core.restrictions import values_by_restriction, weights_by_term
-from geovcov.errors import GeovcovError, WarningLog, listing, suggestion, warn
+from geovcov.core.restrictions import values_by_restriction
+from geovcov.errors import GeovcovError, WarningLog, suggestion, warn
 from geovcov.hosts import bridge
 from geovcov.hosts.bridge import randomize_method
 from geovcov.hosts.patching import Function, Patches, arguments
@@ -220,24 +220,11 @@ def _wald_test(
     choice("distribution", distribution, ("F", "chi2"))
     restrictions = list(fit.spatial.table.index) if R is None else R
     values = 0.0 if q is None else values_by_restriction(restrictions, q)
-    test = fit.spatial.wald(_on_known_terms(fit, restrictions), values)
+    # A matrix has a column for each of the host's terms, even one that the inference lacks.
+    test = replace(fit.spatial, table_terms=tuple(state.terms(fit))).wald(restrictions, values)
     state.publish_wald(fit, test)
     statistic = test.statistic * (test.df_num if distribution == "chi2" else 1)
     return pd.Series({"statistic": statistic, "pvalue": test.p})
-
-
-def _on_known_terms(fit: Any, restrictions: Any) -> Any:
-    """A matrix has a column for each of the host's terms, even one that the inference lacks."""
-    names = pd.Index(state.terms(fit))
-    known = names.isin(fit.spatial.table.index)
-    if known.all():
-        return restrictions
-    matrix = np.atleast_2d(weights_by_term(restrictions, list(names)))
-    if matrix.dtype.kind in "UO" or matrix.shape[1] != len(names):
-        return restrictions
-    if len(lacking := names[~known & matrix.any(axis=0)]):
-        raise GeovcovError(f"{listing(lacking)}: no standard error. Test the other terms.")
-    return matrix[:, known]
 
 
 def _first_stage(original: Function, fit: Any) -> None:

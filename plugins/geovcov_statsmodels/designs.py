@@ -55,10 +55,9 @@ def read_design(fit: Any, data: Any = None) -> Design:
             "The fit did not converge, so it has no standard errors. Raise maxiter=."
         )
     rows, family = _rows(model, data), _family(fit, kind)
-    place = {"outcome_name": str(model.endog_names), "input_length": rows.input_length}
     if family is None:
-        return index_design(fit, _names(fit), data=rows.frame, positions=rows.positions, **place)
-    return _single_index(fit, family, rows, place)
+        return index_design(fit, _names(fit), outcome_name=str(model.endog_names), **rows.fields)
+    return _single_index(fit, family, rows)
 
 
 def _names(fit: Any) -> list[str]:
@@ -81,7 +80,7 @@ def _family(fit: Any, kind: str) -> Any:
     }.get(kind)
 
 
-def _single_index(fit: Any, family: Any, rows: Rows, place: dict[str, Any]) -> Design:
+def _single_index(fit: Any, family: Any, rows: Rows) -> Design:
     model = fit.model
     x, y = np.asarray(model.exog, dtype=float), np.asarray(model.endog, dtype=float)
     if not np.isin(getattr(model, "freq_weights", 1), (0, 1)).all():
@@ -107,8 +106,7 @@ def _single_index(fit: Any, family: Any, rows: Rows, place: dict[str, Any]) -> D
         influence=root[:, None] * pseudo_inverse((root * scale)[:, None] * x),
         residuals=np.sign(slope) * (y - mean) / sd,
         regressors=x,
-        data=rows.frame.iloc[used],
-        positions=None if rows.positions is None else rows.positions[used],
+        outcome_name=str(model.endog_names),
         outcome=y,
         offset=offset if offset.any() else None,
         weights=weights if np.ptp(weights) else None,
@@ -116,7 +114,7 @@ def _single_index(fit: Any, family: Any, rows: Rows, place: dict[str, Any]) -> D
         verified=True,
         curvature=None if known == "linear" else scale**2,
         refitter=None if known else _refitter(y, x, family, weights, offset),
-        **place,
+        **rows.part(used).fields,
     )
     if (own := fit.normalized_cov_params) is not None:
         fold = columns.folded(np.eye(count))

@@ -10,7 +10,7 @@ from .errors import GeovcovWarning as GeovcovWarning
 from .output.methods import methods as methods
 from .output.report import report as report
 from .output.tables.esttab import esttab as esttab
-from .pipeline.registry import register as register
+from .pipeline.custom import register as register
 from .procedures.calibrate import calibrate as calibrate
 from .procedures.compare import compare as compare
 from .procedures.covariogram import covariogram as covariogram

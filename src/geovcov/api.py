@@ -36,7 +36,7 @@ def infer(fit: Any, method: str, data: Any = None, **options: Any) -> Inference:
     """
     chosen = registry.find(method)
     options = chosen.checked(options)
-    return bridge.infer_from_host(partial(discovery.design_of, fit, data), chosen, options)[1]
+    return bridge.infer_from_host(partial(bridge.design_of, fit, data), chosen, options)[1]
 
 
 def fit(

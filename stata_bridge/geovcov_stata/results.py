@@ -13,7 +13,7 @@ from scipy import special
 from sfi import Macro, Matrix, Missing
 
 from geovcov.core.inference import Inference
-from geovcov.hosts.discovery import inference_in, summary_of
+from geovcov.hosts.bridge import inference_in, summary_of
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import number
 from geovcov_stata import display, memory

@@ -18,7 +18,7 @@ Kernel = gv.PairKernel
 
 @pytest.fixture(autouse=True)
 def no_other_methods(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
 
 
 def same(values):

@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 from pytest import approx
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from samples import towns
 
 FRAME = towns(150).assign(rent=lambda f: np.exp(f.y), size=lambda f: np.exp(f.x))

@@ -24,7 +24,7 @@ from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.gaussian_process.parameters import Parameters
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.spatial.ordering import coarse_to_fine, earlier_neighbours
 from samples import real, towns
 

@@ -67,7 +67,7 @@ def test_hosts_with_other_internals_work_untouched(request):
 HASHED = """
 import warnings; warnings.simplefilter("ignore")
 import geovcov as gv, pyfixest as pf
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from samples import towns
 fit = pf.feols("y ~ x | region^year + id + year | d ~ z + c + w", towns(30, 4), vcov="matern")
 print(*design_of(fit).effects, fit._non_exo_instruments, fit.spatial.label, *fit.spatial.remarks)

@@ -179,7 +179,7 @@ def test_ordinary_designs_pass_in_silence(seed):
 
 
 def test_an_outside_sum_over_pairs_gets_the_same_rule(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
 
     def by_state(design):
         sums = pd.DataFrame(design.scores).groupby(design.data.state).sum().to_numpy()

@@ -22,7 +22,7 @@ FRAME = towns(80).rename(columns={"region": "2020"})
 
 @pytest.fixture(autouse=True)
 def toy(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
     runpy.run_path(Path(__file__).with_name("toy_method.py"))
 
 

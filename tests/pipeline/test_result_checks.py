@@ -20,7 +20,7 @@ FRAME = towns(80)
 @pytest.fixture
 def answer(monkeypatch):
     """The Inference from an estimator that changes the robust matrix in some way."""
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
 
     def run(change, df=np.inf):
         def mine(design):
@@ -108,7 +108,7 @@ def test_dropped_rows_stay_on_each_model_and_on_no_later_one():
 
 
 def test_the_first_stages_warnings_are_passed_on(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
 
     def mine(design):
         if design.instruments is None:

@@ -18,7 +18,7 @@ from statsmodels.discrete.truncated_model import HurdleCountModel
 from statsmodels.othermod.betareg import BetaModel
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from samples import METHODS, everything, towns
 
 pytestmark = pytest.mark.filterwarnings(

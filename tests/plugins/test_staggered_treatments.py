@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import stats
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import score_components
 from geovcov.models.did2s import FirstStage, with_first_stage
 from samples import METHODS, everything

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.procedures.detrending.placebos import PlaceboTests as Simulated
 from samples import METHODS, everything, real, towns
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.procedures.randomization.statistics import outcome_test, regressor_test
 from samples import dense_model, everything, persistence, towns
 

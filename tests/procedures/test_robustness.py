@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from samples import towns
 
 

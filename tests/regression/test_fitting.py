@@ -6,7 +6,7 @@ import pyfixest as pf
 import pytest
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.regression import fixed_effects
 from samples import towns
 

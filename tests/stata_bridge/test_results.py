@@ -118,7 +118,7 @@ def test_no_progress_bar_is_written_to_statas_streams(stata):
 
 
 def test_a_method_of_ones_own_cannot_garble_e(stata, monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "registered", {})
 
     def bare(design, column, **more):
         details = {"p": 0.5, "absvars": "region", "nothing": None, "sum": design.data[column].sum()}

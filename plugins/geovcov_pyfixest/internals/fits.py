@@ -51,7 +51,6 @@ def regression_design(fit: Any, data: Any = None) -> Design:
         influence=pseudo_inverse(projected) * (root / scale),
         residuals=flat(fit._u_hat) * (scale / root)[:, 0],
         regressors=unswept(fit._X, fit._coefnames, "second_stage"),
-        data=rows.frame,
         outcome=flat(outcome_of(fit)),
         outcome_name=fit._depvar,
         offset=None if offset is None else flat(offset),
@@ -62,8 +61,7 @@ def regression_design(fit: Any, data: Any = None) -> Design:
         family=family,
         verified=True,
         curvature=curvature,
-        positions=rows.positions,
-        input_length=rows.input_length,
+        **rows.fields,
     )
     require_optimum(design, searched=family != "linear")
     require_estimates(design, flat(fit._Y) * (scale / root)[:, 0])
@@ -73,10 +71,7 @@ def regression_design(fit: Any, data: Any = None) -> Design:
 def stage_design(fit: Any, main: Design) -> Design:
     """The first stage's Design, on the second's columns. pyfixest drops its singletons unasked."""
     stage = regression_design(fit._model_1st_stage)
-    rows = np.asarray(stage.positions)
-    positions = None if main.positions is None else main.positions[rows]
-    place = {"positions": positions, "input_length": main.input_length}
-    return replace(stage, data=main.data.iloc[rows], **place)  # type: ignore[arg-type]
+    return replace(stage, **main.rows.part(np.asarray(stage.positions)).fields)
 
 
 def _check_usable(fit: Any) -> None:

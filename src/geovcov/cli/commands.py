@@ -55,7 +55,7 @@ def fit(
     json
         Print only JSON.
     """
-    from geovcov.hosts.discovery import summary_of
+    from geovcov.hosts.bridge import summary_of
 
     if not formulas:
         raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')

@@ -152,7 +152,7 @@ def table_text(fits: list[Any], out: Path | None, layout: dict[str, Any]) -> lis
 
 
 def record_of(formula: str, fit: Any) -> dict[str, Any]:
-    from geovcov.hosts.discovery import inference_in, summary_of
+    from geovcov.hosts.bridge import inference_in, summary_of
 
     summary, spatial = summary_of(fit), inference_in(fit)
     return {

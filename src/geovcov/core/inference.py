@@ -6,7 +6,7 @@ import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,10 @@ from geovcov.utils.options import check_keywords, flag, names, number
 from geovcov.utils.threads import single_blas
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
+
+Figure: TypeAlias = "matplotlib.figure.Figure"
+"""For annotations, since matplotlib is slow to import and only a plot needs it."""
 
 
 class Diagnostics(Protocol):

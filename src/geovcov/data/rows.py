@@ -30,6 +30,15 @@ class Rows:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def part(self, rows: Codes) -> "Rows":
+        positions = None if self.positions is None else self.positions[rows]
+        return Rows(self.frame.iloc[rows], positions, self.input_length)
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As a Design takes them."""
+        return {"data": self.frame, "positions": self.positions, "input_length": self.input_length}
+
     def in_order(self, length: int) -> Codes | None:
         """Which entries belong to the estimation rows, if that many are one for each row."""
         if self.positions is not None and length == self.input_length:

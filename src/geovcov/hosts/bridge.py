@@ -1,14 +1,18 @@
-"""From a host's fit to its Inference."""
+"""From any host's fit to its Design, its Inference and its summary."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import geovcov
 from geovcov.core.design import Design
+from geovcov.core.fit_summary import FitSummary
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method
-from geovcov.errors import WarningLog, warn
+from geovcov.errors import GeovcovError, WarningLog, warn
+from geovcov.hosts.discovery import plugins
 from geovcov.pipeline.run import run_method
+from geovcov.utils.threads import single_blas
 
 _FACTOR = "small_sample"
 
@@ -32,6 +36,49 @@ def infer_from_host(
         design, options = read(), _with_settings(method, options, settings)
     with log.attached():
         return design, run_method(design, method, options)
+
+
+def design_of(fit: Any, data: Any = None) -> Design:
+    """The Design of any host's fit, which is left unchanged."""
+    if not isinstance(fit, Design):
+        with single_blas():  # or its idle threads would spin through the work that follows
+            return _plugin_for(fit).design(fit, data)
+    if data is not None:
+        raise GeovcovError("A Design carries its own data. Leave out data=.")
+    return fit
+
+
+def is_fit(source: Any) -> bool:
+    return isinstance(source, Design) or any(one.owns(source) for one in plugins().values())
+
+
+def summary_of(fit: Any, level: float = 0.95) -> FitSummary:
+    """With intervals at this level."""
+    if isinstance(fit, Inference):
+        table = fit.table.assign(**fit.conf_int(level))
+        return replace(fit.model, table=table, vcov=fit.vcov, df=fit.nearest_df, label=fit.label)
+    plugin = _plugin_for(fit)
+    if not hasattr(plugin, "summary"):
+        raise GeovcovError(
+            f"The plugin for {type(fit).__name__} does not describe its fits. "
+            "Pass the result of gv.infer(fit, method) instead."
+        )
+    return plugin.summary(fit, level)
+
+
+def inference_in(fit: Any) -> Inference | None:
+    """The result itself, or the spatial inference that a host's fit now has."""
+    return fit if isinstance(fit, Inference) else getattr(fit, "spatial", None)
+
+
+def _plugin_for(fit: Any) -> Any:
+    for plugin in plugins().values():
+        if plugin.owns(fit):
+            return plugin
+    raise GeovcovError(
+        f"A {type(fit).__name__} is not a fit that geovcov knows. Pass a fitted model from "
+        f"{', '.join(plugins())}, or build a gv.Design from arrays."
+    )
 
 
 def randomize_method(fit: Any, term: Any, **options: Any) -> Any:

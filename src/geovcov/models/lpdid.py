@@ -8,7 +8,6 @@ overlapping changes, can be modelled.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,15 +109,9 @@ def joined(
         defaults=place,
         refusals=refusals,
         residual_makers=makers,
-        **_located(panel, used),
+        **panel.part(used).fields,
     )
     return replace(design, untransformed=_in_levels(design, horizons, panel, event_time))
-
-
-def _located(panel: Rows, rows: Codes) -> dict[str, Any]:
-    positions = None if panel.positions is None else panel.positions[rows]
-    found = {"positions": positions, "input_length": panel.input_length}
-    return found | {"data": panel.frame.iloc[rows]}
 
 
 def _refit(horizons: Sequence[Horizon], used: Codes, rows: Codes) -> Array:
@@ -161,7 +154,7 @@ def _in_levels(
         further=(),
         transform=None,
         residual_makers=(),
-        **_located(panel, rows),
+        **panel.part(rows).fields,
     )
     require_estimates(levels, values)
     names, estimates = list(map(str, range(kept.sum()))), np.zeros(kept.sum())

@@ -14,7 +14,7 @@ from geovcov import __version__
 from geovcov.core.method import DEFAULT
 from geovcov.data.files.writing import check_destination, write_whole
 from geovcov.errors import WarningLog
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.pipeline.registry import sources_of
 from geovcov.pipeline.settings import Setting
 from geovcov.pipeline.validate import locations_for

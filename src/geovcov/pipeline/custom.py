@@ -1,4 +1,4 @@
-"""The declaration of an estimator that comes from outside geovcov."""
+"""Registering an estimator that comes from outside geovcov."""
 
 import inspect
 import warnings
@@ -6,21 +6,62 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from geovcov.core.inference import Inference
 from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import LOCATION, Option
 from geovcov.errors import GeovcovError, GeovcovWarning, warn
+from geovcov.pipeline import registry
 from geovcov.utils.options import names
 
+_HOSTS_OWN = frozenset(
+    {"iid", "hetero", "hc0", "hc1", "hc2", "hc3", "crv1", "crv3", "nw", "dk", "nid"}
+    | {"unadjusted", "homoskedastic", "homo", "conventional", "robust", "heteroskedastic"}
+    | {"clustered", "one-way", "kernel", "driscoll-kraay", "autocorrelated"}
+)
 
-def declare(
+
+def register(
     name: str,
-    estimator: Callable[..., Any],
-    options: Sequence[Option] | None,
-    summary: str | None,
-    needs: Iterable[str],
-    can: Mapping[str, bool],
-    fields: Mapping[str, Any],
-) -> Method:
+    estimator: Callable[..., Inference],
+    *,
+    options: Sequence[Option] | None = None,
+    summary: str | None = None,
+    source: str = "",
+    needs: Iterable[str] = (),
+    can: Mapping[str, bool] | None = None,
+    quadratic: bool | None = None,
+    remedy: str = "",
+    compare: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Make an estimator available under this name in every host, study and table.
+
+    Registering a name again replaces it. Built-in names and the hosts' own cannot be taken.
+
+    Parameters
+    ----------
+    estimator, options
+        With a list of `Option`, it is called as ``estimator(design, where, **options)`` with every
+        option checked, and the method takes the options of location, such as ``lat`` and ``unit``.
+        Without, it is called as ``estimator(design, **given)``. It returns an `Inference`.
+    summary, source
+        For `methods`. The summary is the first line of the docstring by default.
+    needs
+        Any of ``"sites"``, ``"panel"``, ``"residuals"``, ``"residualize"``, ``"refits"`` and
+        ``"outcomes"``.
+    can
+        Departures from the usual abilities, such as ``{"weights": False, "panels": True}``.
+    quadratic
+        Whether the variance is a quadratic form in the residuals. Unless this is False, or the
+        result comes from `Inference.sandwich`, the design is checked by up to 200 runs on noise.
+    remedy
+        A sentence for the warnings, on what to do where the variance is biased or negative.
+    compare
+        The options of each of its rows in the usual grid of `compare` and `calibrate`.
+    """
+    if not isinstance(name, str) or not name.isidentifier() or not callable(estimator):
+        raise GeovcovError("register takes a one-word name and a function of a Design.")
+    if name.lower() in registry.BUILT_IN or name.lower() in _HOSTS_OWN:
+        raise GeovcovError(f"The name {name!r} belongs to geovcov or to a host. Choose another.")
     wanted = dict.fromkeys(names("needs", needs), True)
     signature = list(inspect.signature(estimator).parameters.values())[1:]
     if options is None and wanted.keys() & {"sites", "panel"}:
@@ -28,7 +69,7 @@ def declare(
     taken = [option.name for option in LOCATION]
     if not all(isinstance(one, Option) and one.name not in taken for one in options or ()):
         raise GeovcovError(f"options= takes a list of gv.Option, none named {', '.join(taken)}.")
-    return Method(
+    registry.registered[name] = Method(
         name=name,
         estimator=partial(_capture_warnings, estimator),
         summary=summary or (inspect.getdoc(estimator) or "Your own estimator").splitlines()[0],
@@ -36,9 +77,13 @@ def declare(
         needs=wanted,
         declared=options is not None,
         any_options=options is None and any(p.kind is p.VAR_KEYWORD for p in signature),
-        can={"panels": "panel" in wanted, **can},
-        fallback=DEFAULT if "sites" in wanted and not fields["remedy"] else "",
-        **fields,
+        can={"panels": "panel" in wanted, **(can or {})},
+        fallback=DEFAULT if "sites" in wanted and not remedy else "",
+        remedy=remedy,
+        source=source,
+        quadratic=bool(quadratic),
+        checked_on_noise=quadratic is not False,
+        compare=compare,
     )
 
 

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from geovcov.core.design import Design
+from geovcov.core.inference import Figure
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, WarningLog
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import with_errors
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.assumed_errors import BlockErrors, MaternErrors, block_errors, matern_errors
-from geovcov.procedures.results import Figure, Study, row_names
+from geovcov.procedures.results import Study, row_names
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import choice, count, number, random_seed
 from geovcov.utils.progress import clocked

@@ -9,13 +9,14 @@ from scipy import special
 
 from geovcov.core.design import Design
 from geovcov.core.distributions import pseudo_t
+from geovcov.core.inference import Figure
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, WarningLog
-from geovcov.hosts.discovery import design_of, inference_in, summary_of
+from geovcov.hosts.bridge import design_of, inference_in, summary_of
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
 from geovcov.pipeline.validate import locations_for
 from geovcov.procedures.randomization.randomize import randomize
-from geovcov.procedures.results import Figure, Study, relevant, row_names
+from geovcov.procedures.results import Study, relevant, row_names
 from geovcov.procedures.verdict.rule import Answer, first_choice
 from geovcov.procedures.verdict.verdict import Case
 from geovcov.utils.options import count, names, random_seed

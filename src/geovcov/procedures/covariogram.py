@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geovcov.core.inference import Figure
 from geovcov.data.locations import Where
 from geovcov.data.rows import Rows
 from geovcov.errors import GeovcovError
-from geovcov.procedures.results import Figure
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.frames import as_frame

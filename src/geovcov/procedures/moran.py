@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.moran import MoranTest, moran_of
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.utils.options import count

@@ -5,18 +5,11 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
 from geovcov.core.inference import Inference, Text
 from geovcov.errors import TermWarning
-
-if TYPE_CHECKING:
-    import matplotlib.figure
-
-Figure: TypeAlias = "matplotlib.figure.Figure"
-"""For annotations, since matplotlib is slow to import and only a plot needs it."""
 
 
 class Result(ABC):

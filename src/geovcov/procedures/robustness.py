@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from geovcov.core.design import Design
+from geovcov.core.inference import Figure
 from geovcov.core.method import DEFAULT
 from geovcov.data.locations import Where
 from geovcov.data.partition import find_partition
 from geovcov.errors import GeovcovError, WarningLog, listing
-from geovcov.hosts.discovery import design_of, inference_in
+from geovcov.hosts.bridge import design_of, inference_in
 from geovcov.models.derived import reestimate, subset
 from geovcov.models.infer_panel import hides_space, with_panel
 from geovcov.pipeline.registry import sources_of
@@ -26,7 +27,7 @@ from geovcov.pipeline.settings import Setting, read_settings
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures import remedies
 from geovcov.procedures.persistence.unit_root import UnitRoot
-from geovcov.procedures.results import Figure, Study, figures_of, relevant
+from geovcov.procedures.results import Study, figures_of, relevant
 from geovcov.procedures.weak_instruments.anderson_rubin import AndersonRubin
 from geovcov.regression.collinear import IndependentColumns
 from geovcov.regression.fixed_effects import Absorber

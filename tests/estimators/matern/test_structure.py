@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import linalg, stats
 
 import geovcov as gv
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from samples import chords, dense_model, matern_matrix, towns, with_states
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")

@@ -1,16 +1,14 @@
 """The sum over the pairs of rows that are near in space and in time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from geovcov.core.inference import Inference
+from geovcov.core.inference import Figure, Inference
 from geovcov.core.pair_kernel import PairKernel
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.conley.timing import Timing
@@ -19,9 +17,6 @@ from geovcov.spatial.kernel_sums import ByCoordinates, ByMatrix, kernel_weights
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.options import names
 from geovcov.utils.threads import single_blas
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_MIXED_PERIODS = 2_000
 

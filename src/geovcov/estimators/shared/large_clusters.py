@@ -1,18 +1,16 @@
 """What the methods on a few large clusters share: their options, and each cluster's estimates."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geovcov.core.design import Design
 from geovcov.core.distributions import ReferenceDistribution
-from geovcov.core.inference import Inference, assemble
+from geovcov.core.inference import Figure, Inference, assemble
 from geovcov.core.method import Pooling
 from geovcov.core.option import Option, When
 from geovcov.data.locations import Where
@@ -21,10 +19,6 @@ from geovcov.errors import GeovcovError, listing, warn_about
 from geovcov.regression.fixed_effects import members
 from geovcov.utils.arrays import Array
 from geovcov.utils.progress import progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 BY_LOCATION = When("with a number of clusters", lambda given: isinstance(given["clusters"], Real))
 

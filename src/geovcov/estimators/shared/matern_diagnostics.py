@@ -1,15 +1,13 @@
 """How well the fitted Σ predicts the residuals that it was fitted to."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from geovcov.core.design import Design
-from geovcov.core.inference import Inference
+from geovcov.core.inference import Figure, Inference
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError
 from geovcov.gaussian_process.covariance import Covariance
@@ -19,9 +17,6 @@ from geovcov.gaussian_process.solvers.cross_section import solve_cross_section
 from geovcov.models.moran import moran_of
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)

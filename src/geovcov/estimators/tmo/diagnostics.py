@@ -1,23 +1,18 @@
 """What a TMO result can show: its plots, its kept pairs, and what predicts them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geovcov.core.inference import Inference
+from geovcov.core.inference import Figure, Inference
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.tmo.pair_sum import STEPS, ThresholdedSum
 from geovcov.estimators.tmo.threshold import Histogram
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.options import names, number
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_PAIRS = 50_000_000
 

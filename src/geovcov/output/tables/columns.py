@@ -10,7 +10,7 @@ import pandas as pd
 from geovcov.core.fit_summary import FitSummary
 from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError, TermWarning, WarningLog
-from geovcov.hosts.discovery import design_of, inference_in, is_fit, summary_of
+from geovcov.hosts.bridge import design_of, inference_in, is_fit, summary_of
 from geovcov.models.term_names import CONSTANT_KEY, Key, dummied, effect_key, keys_of
 from geovcov.pipeline.settings import Setting, read_settings
 from geovcov.pipeline.validate import locations_for

@@ -21,7 +21,7 @@ from geovcov.data.locations import PANEL, PLACE, Where
 from geovcov.data.partition import find_partition
 from geovcov.errors import GeovcovError, WarningLog, listing, warn
 from geovcov.estimators import bch, scpc
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline.run import run_method
 from geovcov.pipeline.settings import method_named

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geovcov.core.inference import Inference
-from geovcov.procedures.results import Figure
+from geovcov.core.inference import Figure, Inference
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from geovcov.core.inference import Text, detail_lines
+from geovcov.core.inference import Figure, Text, detail_lines
 from geovcov.errors import GeovcovError, WarningLog
 from geovcov.procedures.persistence.half_life import half_life
 from geovcov.procedures.persistence.ratios import PointOptimalTest
 from geovcov.procedures.persistence.spectrum import Spectrum
-from geovcov.procedures.results import Figure, Result
+from geovcov.procedures.results import Result
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
 

@@ -18,7 +18,7 @@ from geovcov.data.coordinates import rows_without_coordinates
 from geovcov.data.locations import PLACE, Where, check_location_names
 from geovcov.data.rows import Rows
 from geovcov.errors import GeovcovError, WarningLog, listing, warn
-from geovcov.hosts.discovery import design_of, is_fit
+from geovcov.hosts.bridge import design_of, is_fit
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.persistence.ratios import (
     AIMED_POWER,

@@ -9,7 +9,7 @@ from typing import Any
 
 from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError, WarningLog, warn
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline.validate import locations_for, require_supported
 from geovcov.procedures.randomization.result import Randomization, Side

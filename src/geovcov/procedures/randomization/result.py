@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from geovcov.core.distributions import pseudo_t
-from geovcov.core.inference import Text, detail_lines
+from geovcov.core.inference import Figure, Text, detail_lines
 from geovcov.errors import GeovcovError
 from geovcov.procedures.randomization.statistics import RobustWald
 from geovcov.procedures.randomization.surrogates import MaternNoise, Permutations
-from geovcov.procedures.results import Figure, Result
+from geovcov.procedures.results import Result
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import choice, count
 from geovcov.utils.workers import BATCH_SIZE, batches, run_tasks

@@ -10,7 +10,7 @@ from geovcov.core.design import Design
 from geovcov.core.method import DEFAULT
 from geovcov.data.locations import Where
 from geovcov.errors import MISFIT, TermWarning, WarningLog, first_sentence
-from geovcov.hosts.discovery import inference_in
+from geovcov.hosts.bridge import inference_in
 from geovcov.pipeline.registry import find
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures.results import figures_of, relevant

@@ -18,7 +18,7 @@ from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import REPAIR
 from geovcov.data.locations import PANEL, PLACE, Where
 from geovcov.errors import GeovcovError, WarningLog, listing, warn
-from geovcov.hosts.discovery import design_of
+from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import endogenous_terms, excluded_instruments, first_stage, reduced_form
 from geovcov.pipeline.bias.check import check_bias
 from geovcov.pipeline.run import prepare

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geovcov.core.inference import Text, detail_lines
-from geovcov.procedures.results import Figure, Result
+from geovcov.core.inference import Figure, Text, detail_lines
+from geovcov.procedures.results import Result
 
 _READINGS = {
     "interval": "",
