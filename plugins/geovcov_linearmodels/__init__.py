@@ -1,5 +1,6 @@
 """geovcov's plugin for linearmodels. It imports linearmodels only once someone else has."""
 
-from geovcov_linearmodels.hooks import design, install, owns, summary
+import lazy_loader
 
-__all__ = ["design", "install", "owns", "summary"]
+_HOOKS = {"versions": ["owns", "install"], "internals": ["design", "summary"]}
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_HOOKS)

@@ -321,3 +321,6 @@ def constraints(formula: Any) -> Any:
     from linearmodels.shared.hypotheses import _reparse_constraint_formula
 
     return _reparse_constraint_formula(formula)
+
+
+design, summary = read_design, read_summary

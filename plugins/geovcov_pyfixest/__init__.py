@@ -1,5 +1,10 @@
 """geovcov's plugin for pyfixest. It imports pyfixest only once someone else has."""
 
-from geovcov_pyfixest.hooks import design, estimate, install, owns, summary
+import lazy_loader
 
-__all__ = ["design", "estimate", "install", "owns", "summary"]
+_HOOKS = {
+    "versions": ["owns", "install"],
+    "internals.reading": ["design", "summary"],
+    "estimation": ["estimate"],
+}
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_HOOKS)

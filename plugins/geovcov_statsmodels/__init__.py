@@ -1,5 +1,6 @@
 """geovcov's plugin for statsmodels, whose fits go through `gv.infer` and are never changed."""
 
-from geovcov_statsmodels.hooks import design, owns, summary
+import lazy_loader
 
-__all__ = ["design", "owns", "summary"]
+_HOOKS = {"versions": ["owns"], "designs": ["design", "summary"]}
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_HOOKS)

@@ -176,3 +176,6 @@ def read_summary(fit: Any, level: float) -> FitSummary:
         statistics={k: float(getattr(fit, v)) for k, v in homes.items() if hasattr(fit, v)},
         **labels_in(getattr(fit.model.data, "frame", None)),
     )
+
+
+design, summary = read_design, read_summary

@@ -3,3 +3,4 @@
 from geovcov.hosts.patching import Host
 
 HOST = Host("statsmodels", "0.15", "2")
+owns = HOST.owns

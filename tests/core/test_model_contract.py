@@ -38,6 +38,13 @@ def unsaid_weights():
     return by_hand(fit.params, influence, fit.resid, FRAME.y)
 
 
+def unsaid_instruments():
+    z = FRAME[["one", "z", "treated"]].to_numpy()
+    influence = z @ np.linalg.inv(X.T @ z)
+    estimates = FRAME.y @ influence
+    return by_hand(estimates, influence, FRAME.y - X @ estimates, FRAME.y)
+
+
 def logit(**declared):
     fit = sm.Logit(FRAME.binary, X).fit(disp=0)
     influence = X @ np.asarray(fit.cov_params())
@@ -64,15 +71,21 @@ def test_another_model_is_not_refitted_by_least_squares(model, call):
         REFITS[call](model())
 
 
-@pytest.mark.parametrize("model", [quantile, logit])
-def test_what_is_no_regression_is_not_treated_as_one(model):
+@pytest.mark.parametrize("outcome", [True, False])
+@pytest.mark.parametrize("model", [quantile, logit, unsaid_weights, unsaid_instruments])
+def test_another_model_is_not_redrawn_as_least_squares(model, outcome):
+    design = model() if outcome else replace(model(), outcome=None)
     with pytest.raises(gv.GeovcovError, match="this is neither"):
-        gv.randomize(model(), "x", draws=19)
+        gv.randomize(design, "x", draws=19)
+    table = gv.calibrate(design, "x", methods=["im"], draws=2, range=100, structure=0.5).table
+    assert table.draws.item() == 0 and "cannot be refitted" in table.note.item()
+
+
+@pytest.mark.parametrize("model", [quantile, logit])
+def test_a_nonlinear_model_is_not_taken_for_a_linear_one(model):
     with pytest.raises(gv.GeovcovError, match="nonlinear models"):
         gv.infer(model(), "neyman")
-    assert "R" not in gv.esttab([gv.infer(model(), "bch")], stats=["N", "r2"]).split("N ")[0]
-    table = gv.calibrate(model(), "x", methods=["im"], draws=2, range=100, structure=0.5).table
-    assert table.draws.item() == 0 and "refit" in table.note.item()
+    assert gv.infer(model(), "bch").model.statistics == {}
 
 
 def test_a_hand_built_regression_is_refitted_as_before():
@@ -98,12 +111,35 @@ BARE = gv.Design(names=NAMES, estimates=OLS.estimates, influence=OLS.scores, dat
 def test_influence_alone_is_enough_for_a_sandwich():
     found = gv.infer(BARE, "conley", cutoff=80, small_sample=False, repair=False)
     dense = OLS.scores.T @ (great_circle(FRAME) <= 80) @ OLS.scores
-    assert found.vcov.to_numpy() == approx(dense) and "not checked for bias" in found.summary()
+    assert found.vcov.to_numpy() == approx(dense) and not found.warnings
     for method, options in (("bch", {}), ("scpc", {"conditional": False})):
         bare, whole = (gv.infer(one, method, **options).table for one in (BARE, OLS))
         assert bare.to_numpy() == approx(whole.to_numpy())
     table = gv.compare(BARE, "x", draws=19).table.groupby("method").se.count()
     assert set(table.index[table > 0]) == {"conley", "bch"}
+
+
+def test_influence_alone_is_checked_for_bias():
+    frame = FRAME.assign(corner=1.0 * ((FRAME.lat > 42) & (FRAME.lon > -89)))
+    whole = gv.Design.from_arrays(frame.y, frame[["one", "corner"]], frame)
+    bare = gv.Design(
+        names=whole.names, estimates=whole.estimates, influence=whole.scores, data=frame
+    )
+    found, exact = (gv.infer(one, "conley", cutoff=300, kernel="bartlett") for one in (bare, whole))
+    assert any("corner is unreliable" in one for one in found.warnings)
+    assert found.details["visible_share"] == approx(exact.details["visible_share"], abs=0.15)
+    with pytest.raises(gv.GeovcovError, match=r"Use conley or bch\."):
+        gv.infer(bare, "im")
+
+
+def test_mistaking_scores_for_influence_is_reported():
+    for design in (replace(OLS, influence=OLS.scores), replace(BARE, influence=OLS.influence)):
+        assert any("far from summing to zero" in one for one in gv.infer(design, "bch").warnings)
+
+
+def test_residuals_in_another_order_are_reported():
+    with pytest.warns(gv.GeovcovWarning, match="residuals has the labels of data in another order"):
+        replace(OLS, residuals=(FRAME.y - X @ OLS.estimates).sort_values())
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
+from scipy import sparse
 
 import geovcov as gv
 from geovcov.pipeline import registry
@@ -148,11 +149,26 @@ def test_an_estimator_that_ignores_the_errors_is_said_to_be_unchecked():
     assert found.warnings == () and "was not checked for bias" in found.summary()
 
 
-def test_the_runs_on_noise_can_be_turned_off():
-    calls = []
-    gv.register("mine", lambda design: calls.append(1) or by_scores(design), quadratic=False)
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_a_slow_estimator_is_run_on_noise_only_if_declared_quadratic(quadratic, monkeypatch):
+    monkeypatch.setattr("geovcov.pipeline.bias.simulated._MOST_SECONDS", -1)
+    gv.register("mine", by_scores, quadratic=quadratic)
+    found = gv.fit("y ~ law", one_treated_group(), "mine").spatial
+    assert bool(found.warnings) == quadratic == ("not checked" not in found.summary())
+
+
+def test_the_runs_on_noise_leave_the_users_random_stream_alone():
+    gv.register("mine", lambda design: np.random.random() and by_scores(design))  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
     gv.fit("y ~ x", one_treated_group(), "mine")
-    assert len(calls) == 1
+    assert np.random.random() == np.random.RandomState(0).random(2)[1]  # noqa: NPY002
+
+
+def test_a_sparse_network_is_a_rule():
+    links = np.maximum(same(FRAME.district), same(FRAME["id"] // 2))
+    scores, network = FRAME[["x"]].to_numpy(), sparse.csr_array(links)
+    kernel = Kernel.custom(lambda i, j: network[i, j], len(FRAME))
+    assert kernel.meat(scores) == approx(scores.T @ links @ scores)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +179,7 @@ def test_the_runs_on_noise_can_be_turned_off():
         (lambda d: Kernel.clusters("region"), "a label for each row"),
         (lambda d: Kernel.clusters(d.region.where(d.region > 0)), "missing"),
         (lambda d: Kernel.time(d.year.astype(str), 2), "a number for each row"),
+        (lambda d: Kernel.clusters(d.region) or Kernel.clusters(d.year), "Combine kernels"),
         (lambda d: np.eye(len(d)), "must be a gv.PairKernel"),
     ],
 )

@@ -21,3 +21,6 @@ def read_summary(fit: Any, level: float) -> FitSummary:
     if did.is_projections(fit):
         return did.projections_summary(fit, level)
     return did.with_both_stages(fit, state.summary(fit, level))
+
+
+design, summary = read_design, read_summary

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,9 @@ import pandas as pd
 
 from geovcov.core.design_inputs import checked_array, estimate_arrays, level_codes, on_rows
 from geovcov.data.groupings import fitted_groupings
-from geovcov.data.labels import in_order_of
+from geovcov.data.labels import in_order_of, is_reordered
 from geovcov.data.rows import Rows, weighted_rows
-from geovcov.errors import GeovcovError, listing, suggestion
+from geovcov.errors import GeovcovError, listing, suggestion, warn
 from geovcov.regression import fitting
 from geovcov.regression.dummies import Factor, find_factors, varying
 from geovcov.regression.families import FAMILIES
@@ -42,7 +42,8 @@ class Design:
     names, estimates
         The k coefficients.
     influence
-        A (n × k). Without `residuals`, its rows sum to about the estimation error.
+        A (n × k). Without `residuals` it is the scores, whose sum, not their mean, is about the
+        estimation error.
     residuals
         e (n), if the estimation error is about A'e, for weights A that are free of the errors.
         Analytic weights enter through A. For a GLM, e is the Pearson residual.
@@ -140,8 +141,12 @@ class Design:
         shapes |= {"estimates": (k,), "instruments": (n, len(self.instrument_names))}
         shapes |= dict.fromkeys(("residuals", "outcome", "offset", "weights", "curvature"), (n,))
         for name, shape in shapes.items():
-            if getattr(self, name) is not None:
-                store(name, checked_array(name, getattr(self, name), shape))
+            if (values := getattr(self, name)) is not None:
+                store(name, checked_array(name, values, shape))
+                if name != "estimates" and is_reordered(values, self.data.index):
+                    warn(
+                        f"{name} has the labels of data in another order, and is read by position."
+                    )
         store(
             "effects", {name: level_codes(name, codes, n) for name, codes in self.effects.items()}
         )
@@ -251,12 +256,12 @@ class Design:
     def lacks(self, ability: str) -> str:
         """Why the model has no ``"residuals"``, ``"residualize"`` or ``"refits"``, if so."""
         if ability in ("residuals", "residualize") and self.residuals is None:
-            return "it does not give its influence as a weight times a residual. Add residuals=."
+            return "it gives only its scores. Split them into an influence= times residuals=."
         if ability == "residualize" and self.regressors is None:
             return "it has no residual maker. Give the Design its regressors=."
         if ability == "refits" and self.refitter is None and not self.is_solvable:
             if self.outcome is None or self.regressors is None:
-                return "geovcov cannot refit it. Give the Design an outcome or a refitter."
+                return "geovcov cannot refit it. Give it a refitter, or an outcome and regressors."
             return (
                 f"geovcov's own estimator for family={self.family!r} does not give its estimates, "
                 "so a refit would be of another model. Give the Design its family, or a refitter."
@@ -265,18 +270,21 @@ class Design:
 
     @cached_property
     def is_regression(self) -> bool:
-        """Whether A'X = I, so that the estimates move one for one with the linear index."""
+        """Whether A is the influence of least squares on the declared columns and weights."""
         if self.verified or self.lacks("residualize"):
             return self.verified
-        slopes = np.einsum("ij,i,ij->j", self.influence, self.error_scale, self.regressors)
-        return bool(np.abs(slopes - 1).max() < 0.1)  # a small-sample factor may be part of A
+        plain = replace(self, outcome=self.residuals, weights=self.working_weights, family="linear")
+        gaps = plain.solve().influence / self.error_scale[:, None] - self.influence
+        sizes = np.linalg.norm(self.influence, axis=0)  # a small-sample factor may be part of A
+        return bool((np.linalg.norm(gaps, axis=0) < 0.1 * sizes).all())
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether it is a regression whose residuals are the outcome less Xb and the effects."""
-        linear = self.family == "linear" and self.is_regression
-        if not linear or self.verified or self.outcome is None:
-            return linear
+        """Whether the residuals are the outcome less Xb and the effects, however b was found."""
+        if self.family != "linear" or self.lacks("residualize"):
+            return False
+        if self.verified or self.outcome is None:
+            return self.is_regression
         gaps = self.absorb(self.net_outcome - self.regressors @ self.estimates - self.residuals)
         return bool(
             np.linalg.norm(gaps) < 1e-3 * np.linalg.norm(self.residuals) or self.is_solvable

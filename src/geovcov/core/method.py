@@ -154,9 +154,10 @@ class Method:
         return _holds(self.quadratic, options)
 
     def suits(self, abilities: Iterable[str], refused: Iterable[str] = ()) -> bool:
-        """Whether it has these abilities and lacks these needs, whatever its options."""
+        """Whether it has these abilities whatever its options, and by default lacks these needs."""
+        usual = self.complete({})
         able = all(self.can.get(name, ABILITIES[name][1]) is True for name in abilities)
-        return able and not any(name == self.name or self.needs.get(name) for name in refused)
+        return able and not any(name == self.name or self.has_need(name, usual) for name in refused)
 
 
 def _holds(condition: bool | When, options: Options) -> bool:

@@ -76,8 +76,13 @@ class PairKernel:
 
     @classmethod
     def custom(cls, rule: Rule, nobs: int) -> PairKernel:
-        """``rule(i, j)`` gets two arrays of row positions, which broadcast, and gives k_ij."""
-        return cls(np.arange(nobs), rule)
+        """``rule(i, j)`` gets two vectors of row positions, and gives k for each pair."""
+
+        def between(some: Codes, others: Codes) -> Array:
+            i, j = np.broadcast_arrays(some, others)
+            return np.asarray(rule(i.ravel(), j.ravel())).reshape(i.shape)
+
+        return cls(np.arange(nobs), between)
 
     @classmethod
     def on_rows(cls, cells: Codes, rule: Rule) -> PairKernel:
@@ -99,6 +104,9 @@ class PairKernel:
             totals = dummies(self.cells).T @ scores
             return totals.T @ totals
         return self._meat_among(np.arange(len(scores)), scores)
+
+    def __bool__(self) -> bool:
+        raise GeovcovError("Combine kernels with | and &, not with 'or' and 'and'.")
 
     def __and__(self, other: PairKernel) -> PairKernel:
         if len(self.cells) != len(other.cells):

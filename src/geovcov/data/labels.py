@@ -167,6 +167,12 @@ def in_order_of(outcome: Any, values: Any, role: str) -> Any:
     return values if found is None else values.iloc[found]
 
 
+def is_reordered(values: Any, own: pd.Index) -> bool:
+    """Whether a Series or a frame has just these labels, in another order."""
+    labelled = isinstance(values, pd.Series | pd.DataFrame)
+    return labelled and not values.index.equals(own) and bool(values.index.isin(own).all())
+
+
 def comparable(column: pd.Series) -> Array:
     """Values that compare equal across integer, float, categorical and text storage."""
     if isinstance(column.dtype, pd.CategoricalDtype):

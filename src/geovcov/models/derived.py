@@ -12,6 +12,7 @@ from geovcov.core.design_inputs import identified
 from geovcov.errors import GeovcovError
 from geovcov.utils.arrays import Array, Codes
 
+_LINEARIZED = {"refits": "only its linear approximation is drawn, which cannot be refitted."}
 _PER_ROW = (
     *("influence", "residuals", "regressors", "outcome"),
     *("offset", "instruments", "weights", "curvature", "controls"),
@@ -101,6 +102,7 @@ def with_errors(design: Design, errors: Sequence[Array]) -> Design:
         offset=None,
         refitter=None,
         untransformed=None,
+        refusals={**design.refusals, **({} if refits else _LINEARIZED)},
         verified=design.verified or refits,
     )
     vars(drawn)["residual_maker"] = design.residual_maker  # it is the same, and slow to build

@@ -40,6 +40,11 @@ def check_result(
         robust = np.zeros_like(found.raw_vcov)
     else:
         _report_few_df(found, design.varying)
+        if (
+            not design.verified
+            and (design.scores.sum(axis=0) ** 2 > 9 * np.diag(robust) + 1e-20).any()
+        ):
+            warn("The scores are far from summing to zero. Check the influence and the residuals.")
     vcov = _symmetric(found.raw_vcov, np.diag(robust), method.name)
     usable = _usable(
         vcov, np.diag(robust), np.array(found.names), found.unidentified, method.advice

@@ -29,7 +29,7 @@ def register(
     source: str = "",
     needs: Iterable[str] = (),
     can: Mapping[str, bool] | None = None,
-    quadratic: bool | None = None,
+    quadratic: bool = False,
     remedy: str = "",
     compare: Sequence[Mapping[str, Any]] = (),
 ) -> None:
@@ -51,8 +51,8 @@ def register(
     can
         Departures from the usual abilities, such as ``{"weights": False, "panels": True}``.
     quadratic
-        Whether the variance is a quadratic form in the residuals. Unless this is False, or the
-        result comes from `Inference.sandwich`, the design is checked by up to 200 runs on noise.
+        Whether the variance is a quadratic form in the residuals. If so, the design is checked on
+        noise however long that takes.
     remedy
         A sentence for the warnings, on what to do where the variance is biased or negative.
     compare
@@ -81,8 +81,8 @@ def register(
         fallback=DEFAULT if "sites" in wanted and not remedy else "",
         remedy=remedy,
         source=source,
-        quadratic=bool(quadratic),
-        checked_on_noise=quadratic is not False,
+        quadratic=quadratic,
+        checked_on_noise=True,
         compare=compare,
     )
 

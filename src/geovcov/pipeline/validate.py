@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geovcov.core.design import Design
-from geovcov.core.method import ABILITIES, Method
+from geovcov.core.method import ABILITIES, NEEDS, Method
 from geovcov.data.locations import PANEL, PLACE, Where, check_location_names
 from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError, listing, warn
@@ -71,7 +71,7 @@ def require_supported(design: Design, name: str, needs: Iterable[str] = ("residu
     """Refuse what the host rules out, what the model has not declared, and a fit without errors."""
     for need in (name, *needs):
         if reason := design.refusals.get(need) or design.lacks(need):
-            refused = [need, *design.refusals, *filter(design.lacks, ("residuals", "residualize"))]
+            refused = [need, *design.refusals, *filter(design.lacks, NEEDS)]
             raise GeovcovError(
                 f"{name} cannot be used with this model: {reason} "
                 f"Use {alternatives(_features(design), refused)}."

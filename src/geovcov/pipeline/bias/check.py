@@ -47,19 +47,21 @@ def check_bias(
     """
     if found.form is None and estimate is None:
         return found
-    if reason := design.lacks("residualize"):
-        return replace(
-            found, notes=(*found.notes, f"The design was not checked for bias: {reason}")
-        )
     wanted = np.isin(design.names, tested) if tested else terms_of_interest(design)
     wanted = wanted & ~found.unidentified
+    if rough := design.lacks("residualize"):  # any scores sum to zero, as in this regression
+        design = replace(
+            design, regressors=design.influence, residuals=np.ones(design.nobs), effects={}
+        )
     moments = (
         _of_sandwich(design, found.form, wanted) if isinstance(found.form, Sandwich) else found.form
     )
     if moments is None and estimate is not None:
-        moments = simulate(design, estimate, wanted)
+        moments = simulate(design, estimate, wanted, patient=bool(method.quadratic))
     if moments is None:
-        note = f"The design was not checked for bias: {method.name} cannot be run on noise."
+        note = (
+            f"The design was not checked for bias: {method.name} is slow on noise, or ignores it."
+        )
         return replace(found, notes=(*found.notes, note))
     known = np.isfinite(moments.expected_ratio) & np.isfinite(moments.df)
     if not (known & wanted).any():
@@ -68,7 +70,7 @@ def check_bias(
     limits = np.where(_too_many_pairs(moments), _NOTED_SIZE, _WORST_CONFINED_SIZE)
     oversized = known & ~explained & (sizes > limits)
     for j in np.flatnonzero(oversized & wanted & (sizes <= _WORST_SIZE)):
-        limits[j] = limits[j] if _is_confined(design, int(j)) else _WORST_SIZE
+        limits[j] = limits[j] if not rough and _is_confined(design, int(j)) else _WORST_SIZE
     failing = known & ~explained & ((sizes > limits) | (moments.expected_ratio < _LEAST_RATIO))
     names, notes = np.array(design.names), found.notes
     if (failing & wanted).any():

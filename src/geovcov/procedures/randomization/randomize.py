@@ -57,10 +57,13 @@ def randomize(
     """
     design = design_of(fit, data)
     require_supported(design, "randomize")
-    if design.further or "refits" in design.refusals or not design.is_regression:
+    # GMM and LIML have the reduced form of two stages, and a GLM is tested by its score.
+    regression = design.is_regression or design.instruments is not None
+    single = (design.is_linear or design.curvature is not None) and not design.further
+    if not (regression and single) or "refits" in design.refusals:
         raise GeovcovError(
             "randomize cannot be used with this model: it redraws the columns of a regression or "
-            "a GLM, and this is neither. Use the standard errors of gv.infer."
+            "a GLM, and this is neither. Declare any weights or instruments, or use gv.infer."
         )
     where = locations_for(design, location, fit, "randomize")
     terms = list(dict.fromkeys(names("term", term)))
