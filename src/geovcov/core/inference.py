@@ -59,6 +59,11 @@ class Inference:
         One line for a table note.
     method
         The name given as ``vcov=``.
+    options
+        Every option as it was resolved. ``gv.infer(fit, r.method, **r.options)`` gives `r` again.
+    error_model
+        The fitted covariance of the errors, with a `table` and a `matrix()`; None for a method
+        that fits none.
     warnings
         What was warned of on the way to this answer.
     """
@@ -66,6 +71,7 @@ class Inference:
     label: str
     method: str = ""
     warnings: tuple[str, ...] = ()
+    error_model: Any = None
     _details: Mapping[str, Any]
 
     # The fields below, and the members that the manual does not list, serve geovcov itself.
@@ -88,6 +94,8 @@ class Inference:
     table_terms: tuple[str, ...] = ()
     """The rows of the tables, if they include terms that could not be estimated."""
     given_options: Mapping[str, Any] = field(default_factory=dict)
+    resolved_options: Mapping[str, Any] = field(default_factory=dict)
+    """An estimator gives those that it has settled itself, and the pipeline adds the others."""
     no_joint_test: str = ""
     """Why several restrictions cannot be tested at once, if they cannot."""
     first_stages: Mapping[str, Inference] = field(default_factory=dict)
@@ -140,6 +148,10 @@ class Inference:
     @property
     def details(self) -> dict[str, Any]:
         return dict(self._details)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.resolved_options)
 
     def conf_int(self, level: float = 0.95, *, joint: Any = False) -> pd.DataFrame:
         """The method's own interval, in the columns ``lower`` and ``upper``.

@@ -1,6 +1,7 @@
 """Finding and checking the rows' coordinates."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,15 @@ class _Coordinates:
     spherical: bool
     names: list[str]
     lookup: Lookup | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Those that name the columns, if these were found unasked."""
 
     def explain(self, missing: Mask) -> str:
         return "" if self.lookup is None else self.lookup.explain(missing)
 
 
-def find_sites(rows: Rows, **place: Any) -> tuple[Sites, str]:
-    """The rows' distinct coordinates, and a phrase that says where those came from."""
+def find_sites(rows: Rows, **place: Any) -> tuple[Sites, str, Mapping[str, Any]]:
+    """The rows' distinct coordinates, a phrase for their source, and the options that name it."""
     found, labels = _read(rows, **place), rows.frame.index
     for column, name in zip(found.values.T, found.names, strict=True):
         missing = np.isnan(column)
@@ -53,7 +56,8 @@ def find_sites(rows: Rows, **place: Any) -> tuple[Sites, str]:
     report_outliers(sites, labels)
     if found.lookup is not None:
         source += f" of {found.lookup.source}"
-    return sites, f"{source} ({'latitude and longitude' if found.spherical else 'planar'})"
+    kind = "latitude and longitude" if found.spherical else "planar"
+    return sites, f"{source} ({kind})", found.options
 
 
 def rows_without_coordinates(rows: Rows, **place: Any) -> tuple[Mask, str]:
@@ -86,7 +90,7 @@ def _read(
     named, shapes = lat is not None, geometry_columns(rows.frame)
     pair = (lat, lon) if named else plainly_named(rows.frame)
     if pair is None and len(shapes) == 1:
-        return _from_shapes(rows.frame[shapes[0]])
+        return replace(_from_shapes(rows.frame[shapes[0]]), options={"coords": shapes[0]})
     pair = pair or standard_pair(rows.frame)
     if pair is None:
         raise GeovcovError(_nothing_found(rows.frame, shapes))
@@ -97,7 +101,7 @@ def _read(
             return _from_shapes(column)
     else:
         unit_checks.report_offsets_as_degrees(found.values, found.names)
-    return found
+    return found if named else replace(found, options={"lat": pair[0], "lon": pair[1]})
 
 
 def _in_the_table(lookup: Lookup, lat: Any, lon: Any, coords: Any) -> _Coordinates:

@@ -42,6 +42,7 @@ class _ResolvedCoordinates:
     exact: Sites
     merged: Merged
     source: str
+    options: Mapping[str, Any]
     log: WarningLog
 
 
@@ -82,6 +83,13 @@ class Where:
     def options(self) -> dict[str, Any]:
         """The options that would build this again."""
         return {name: getattr(self, name) for name in PLACE + PANEL}
+
+    @property
+    def resolved_options(self) -> dict[str, Any]:
+        """The same, naming any coordinates that were found unasked."""
+        return self.options | dict(
+            self._coordinates.options if "_coordinates" in vars(self) else {}
+        )
 
     def with_optional_panel(self, work: Callable[[Where], T]) -> T:
         """Run it here, or without the inherited half of a panel if it takes only whole ones."""
@@ -177,12 +185,12 @@ class Where:
     @cached_property
     def _coordinates(self) -> _ResolvedCoordinates:
         with WarningLog() as log:
-            exact, source = find_sites(self.rows, **self._place)
+            exact, source, options = find_sites(self.rows, **self._place)
         waves = self._waves
         if waves is None and self.unit is not None:  # the units say which rows belong together
             waves = np.zeros(len(self.rows), dtype=np.int64)
         merged = merge_duplicates(exact, waves, noise=self.merges_noise)
-        return _ResolvedCoordinates(exact, merged, source, log)
+        return _ResolvedCoordinates(exact, merged, source, options, log)
 
     @cached_property
     def _settled(self) -> tuple[Sites, tuple[str, ...], WarningLog]:

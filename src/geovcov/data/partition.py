@@ -29,6 +29,8 @@ class Partition:
     description: str
     sites: Sites | None
     """For a map."""
+    rule: str | None = None
+    """The partition= that formed them, if the user gave only their number."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -76,7 +78,9 @@ def from_coordinates(sites: Sites, number: int, partition: str) -> Partition:
         raise GeovcovError(
             f"The rows are too concentrated to form {description}. Ask for fewer clusters."
         )
-    return Partition(of_site[sites.of_row], pd.RangeIndex(1, number + 1), description, sites)
+    return Partition(
+        of_site[sites.of_row], pd.RangeIndex(1, number + 1), description, sites, partition
+    )
 
 
 def _kmeans(points: Array, number: int) -> Codes:

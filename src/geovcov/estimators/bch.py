@@ -51,7 +51,8 @@ def _clustered(
     def described(scaling: str, df: Array) -> dict[str, Any]:
         details = {"clusters": count, "df_min": np.nanmin(df), "df_max": np.nanmax(df)}
         label = f"BCH ({parts.description}, {scaling})"
-        return {"label": label, "details": details, "diagnostics": ClusterMap(parts)}
+        fields = {"diagnostics": ClusterMap(parts), "resolved_options": {"partition": parts.rule}}
+        return {"label": label, "details": details, **fields}
 
     if adjust is None:
         factor = design.cluster_factor(parts.of_row) if row_factor else count / (count - 1)

@@ -77,6 +77,7 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
         label=f"Neyman ({ones:,} of {total:,} {level} treated at random)",
         details={"treatment": name, "treated": ones, "controls": total - ones, "df": df},
         notes=notes,
+        resolved_options={"treatment": name, "cluster": cluster},
         unidentified=np.isnan(loadings),
     )
 

@@ -13,6 +13,7 @@ from geovcov.core.pair_kernel import Sandwich
 from geovcov.errors import listing, warn, warn_about
 from geovcov.pipeline.bias.check import check_bias
 from geovcov.pipeline.psd import ROUNDING, semidefinite
+from geovcov.pipeline.rare_events import report_few_events, report_separation
 from geovcov.pipeline.validate import alternatives
 from geovcov.utils.arrays import Array, Mask
 
@@ -39,6 +40,9 @@ def check_result(
     if not same_terms:  # a registered estimator may answer for another model
         robust = np.zeros_like(found.raw_vcov)
     else:
+        if not found.method:
+            found = _without(found, separated := report_separation(design))
+            report_few_events(design, separated)
         _report_few_df(found, design.varying)
         if (
             not design.verified
@@ -76,6 +80,11 @@ def check_result(
         reason = f"{method.name} has no joint test. Test one restriction at a time{other}."
         found = replace(found, no_joint_test=reason)
     return replace(found, method=method.name, raw_vcov=vcov, form=None)
+
+
+def _without(found: Inference, terms: Mask) -> Inference:
+    vcov = np.where(terms | terms[:, None], np.nan, found.raw_vcov)
+    return replace(found, raw_vcov=vcov, unidentified=found.unidentified | terms)
 
 
 def _unabsorbable(design: Design) -> Mask:

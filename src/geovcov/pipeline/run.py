@@ -86,6 +86,10 @@ def _estimate(
     found = estimate(design)
     if not isinstance(found, Inference):
         raise GeovcovError(f"The estimator {method.name!r} must return a gv.Inference.")
+    defaults = {name: option.default for name, option in method.accepted.items()}
+    located = where.resolved_options if method.declared else {}
+    settled = {} if found.method else found.resolved_options  # or they are another method's
+    found = replace(found, resolved_options={**defaults, **options, **located, **settled})
     return check_result(found, design, method, options, estimate if check_design else None, tested)
 
 

@@ -107,6 +107,12 @@ def conley(
     details |= {"factor": factor, "share_of_pairs": share}
     if by_period:
         details["across_periods_ratio"] = report_neglected_pairs(design, pairs, cutoff, meat)
+    resolved = {"kernel": kernel, "small_sample": small_sample, "distance": distance}
+    if automatic and share > 0:
+        resolved["cutoff"] = cutoff
+    if timing.lag is not None:
+        resolved["lag"] = math.inf if lag is None else lag
+        resolved |= {"time_kernel": timing.kernel} if 0 < timing.lag.length < math.inf else {}
     return assemble(
         design,
         vcov,
@@ -116,6 +122,7 @@ def conley(
         details=details,
         diagnostics=CutoffPlot(pairs, design.scores * np.sqrt(factor)),
         notes=notes,
+        resolved_options=resolved,
     )
 
 

@@ -95,6 +95,7 @@ def from_estimates(
         reference,
         label=label,
         details={"clusters": len(parts)},
+        resolved_options={"partition": parts.rule},
         centres=means,
         unidentified=np.isnan(means),
         diagnostics=_ClusterEstimates(

@@ -97,6 +97,7 @@ def tmo(
         reference,
         form=Sandwich(kernel_used, pair_sum.factor, repair),
         label=f"TMO ({', '.join(parts)})",
+        resolved_options={"threshold": threshold},
         details=details | {"base": description, "factor": pair_sum.factor},
         diagnostics=TmoDiagnostics(
             pair_sum, histogram, sd, threshold, kept, residuals.labels, residuals.unit_of_row, where

@@ -1,0 +1,80 @@
+"""Separated terms and outcomes with few events, under every method and in every host."""
+
+import numpy as np
+import pyfixest as pf
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from pytest import approx
+
+import geovcov as gv
+from samples import METHODS, SPATIAL, everything
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+FRAME = everything(200).assign(
+    none=lambda f: 1.0 * ((f.binary == 0) & (f["id"] % 7 == 0)),
+    events=lambda f: f["count"] * (1 - f.none),
+    dose=lambda f: f.none * f.w,
+)
+
+
+def said(found, words):
+    return [one for one in found.warnings if words in one]
+
+
+@pytest.mark.parametrize("method", SPATIAL)
+def test_a_separated_term_is_named_and_gets_no_stars(method):
+    found = gv.infer(pf.fepois("events ~ x + none", FRAME), method, **METHODS[method])
+    (warning,) = said(found, "separated")
+    assert warning.terms == ("none",)
+    assert found.table.loc["none", ["se", "p"]].isna().all() and found.table.se["x"] > 0
+    assert "*" not in next(line for line in gv.esttab([found]).splitlines() if "none" in line)
+
+
+FITS = {
+    "poisson with effects": lambda x: pf.fepois(f"events ~ x + {x} | region", FRAME),
+    "logit": lambda x: pf.feglm(f"binary ~ x + {x}", FRAME, family="logit"),
+    "probit": lambda x: pf.feglm(f"binary ~ x + {x}", FRAME, family="probit"),
+    "glm": lambda x: smf.glm(f"events ~ x + {x}", FRAME, family=sm.families.Poisson()).fit(),
+    "binomial": lambda x: smf.glm(f"binary ~ x + {x}", FRAME, family=sm.families.Binomial()).fit(),
+    "negative binomial": lambda x: smf.glm(
+        f"events ~ x + {x}", FRAME, family=sm.families.NegativeBinomial()
+    ).fit(),
+}
+
+
+@pytest.mark.parametrize("model", FITS)
+def test_separation_is_found_in_any_glm_and_only_where_it_is(model):
+    for term in ("none", "dose"):
+        table = gv.infer(FITS[model](term), "bch").table
+        assert list(table.index[table.se.isna()]) == [term]
+    assert not gv.infer(FITS[model]("treated"), "bch").warnings
+
+
+def test_the_other_terms_are_as_without_the_separated_rows():
+    options = {"clusters": "district"}
+    whole = gv.fit("events ~ x + none", FRAME, "bch", "poisson", **options)
+    rest = gv.fit("events ~ x", FRAME[FRAME.none == 0], "bch", "poisson", **options)
+    assert whole.se()["x"] == approx(rest.se()["x"], rel=1e-4)
+
+
+def test_a_small_but_finite_mean_is_no_separation():
+    tiny = FRAME.assign(flow=lambda f: f.w * np.where(f.none, 1e-4, 1.0))
+    assert gv.fit("flow ~ x + none", tiny, "bch", "poisson").se().notna().all()
+
+
+@pytest.mark.parametrize("family", ["logit", "poisson", None])
+@pytest.mark.parametrize(("events", "warned"), [(5, True), (30, False)])
+def test_a_handful_of_events_draws_a_warning(family, events, warned):
+    frame = FRAME.assign(rare=1 * (FRAME["id"] < events))
+    found = gv.fit("rare ~ x", frame, "bch", family).spatial
+    assert bool(said(found, f"Only {events} events")) == warned
+    if family != "poisson":
+        common = gv.fit("I(1 - rare) ~ x", frame, "bch", family).spatial
+        assert bool(said(common, f"Only {events} events")) == warned
+
+
+def test_few_events_under_a_dummy_are_reported_for_that_term():
+    frame = FRAME.assign(events=FRAME.events + (FRAME.none * FRAME.none.cumsum()).isin([1, 2]))
+    (warning,) = said(gv.fit("events ~ x + none", frame, "bch", "poisson").spatial, "events carry")
+    assert warning.terms == ("none",)
