@@ -1,6 +1,7 @@
 """Separated terms and outcomes with few events, under every method and in every host."""
 
 import numpy as np
+import pandas as pd
 import pyfixest as pf
 import pytest
 import statsmodels.api as sm
@@ -35,7 +36,9 @@ FITS = {
     "poisson with effects": lambda x: pf.fepois(f"events ~ x + {x} | region", FRAME),
     "logit": lambda x: pf.feglm(f"binary ~ x + {x}", FRAME, family="logit"),
     "probit": lambda x: pf.feglm(f"binary ~ x + {x}", FRAME, family="probit"),
-    "glm": lambda x: smf.glm(f"events ~ x + {x}", FRAME, family=sm.families.Poisson()).fit(),
+    "glm": lambda x: smf.glm(f"events ~ x + {x}", FRAME, family=sm.families.Poisson()).fit(
+        tol=1e-5
+    ),
     "binomial": lambda x: smf.glm(f"binary ~ x + {x}", FRAME, family=sm.families.Binomial()).fit(),
     "negative binomial": lambda x: smf.glm(
         f"events ~ x + {x}", FRAME, family=sm.families.NegativeBinomial()
@@ -56,6 +59,23 @@ def test_the_other_terms_are_as_without_the_separated_rows():
     whole = gv.fit("events ~ x + none", FRAME, "bch", "poisson", **options)
     rest = gv.fit("events ~ x", FRAME[FRAME.none == 0], "bch", "poisson", **options)
     assert whole.se()["x"] == approx(rest.se()["x"], rel=1e-4)
+
+
+def test_separation_is_found_at_any_scale_and_in_the_base_level():
+    large = gv.fit("I(1e8 * events) ~ x + none", FRAME, "bch", "poisson").spatial
+    assert said(large, "separated")[0].terms == ("none",)
+    frame = FRAME.assign(events=FRAME["count"] * (FRAME.district > 1))
+    table = gv.fit("events ~ x + C(district)", frame, "bch", "poisson").spatial.table
+    assert list(table.index[table.se.notna()]) == ["x"]
+
+
+def test_a_long_tail_or_a_rare_outcome_is_no_separation():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": np.exp(2 * rng.normal(size=20_000)), "g": np.arange(20_000) % 50})
+    frame["sure"] = 1 * (frame.x + rng.logistic(size=20_000) > 2)
+    frame["rare"] = rng.poisson(0.001, 20_000)
+    for formula, family in (("sure ~ x", "logit"), ("rare ~ np.log(x)", "poisson")):
+        assert gv.fit(formula, frame, "bch", family, clusters="g").se().notna().all()
 
 
 def test_a_small_but_finite_mean_is_no_separation():

@@ -7,29 +7,24 @@ from geovcov.errors import listing, warn_about
 from geovcov.models.terms import terms_of_interest
 from geovcov.utils.arrays import Mask
 
-_LEAST_DRIFT = 0.02
-"""A change in the linear index. Separation gives about 1, or 0.15 in a probit."""
 _FEWEST_EVENTS, _FEWEST_BY_DUMMY = 10, 5
 
 
 def report_separation(design: Design) -> Mask:
     """The terms of a GLM whose estimates would grow without bound.
 
-    At a maximum one more Newton step moves nothing. Under separation it goes on fitting the
-    separated rows, on which those terms' variances rest.
+    Such a term is identified by perfectly predicted rows alone: its variance rests on them, and
+    along its direction the linear index of the other rows stands still.
     """
-    separated = np.zeros(len(design.names), dtype=bool)
-    if design.curvature is None or design.lacks("residualize"):
-        return separated
-    residuals, squares = design.residuals, design.influence**2
-    step = residuals @ design.influence
-    if (np.abs(step) * np.abs(design.regressors).max(axis=0) < _LEAST_DRIFT).all():
-        return separated
-    fitted = residuals - design.residualize(residuals)
-    drifting = (np.abs(fitted) > _LEAST_DRIFT * design.error_scale) & (
-        np.abs(residuals - fitted) < 0.9 * np.abs(residuals)
-    )
-    separated = squares[drifting].sum(axis=0) > squares.sum(axis=0) / 2
+    if design.curvature is None or design.outcome is None or design.lacks("residuals"):
+        return np.zeros(len(design.names), dtype=bool)
+    small = 0.05 * max(1.0, design.residuals.std())
+    perfect = np.maximum(design.error_scale, np.abs(design.residuals)) < small
+    perfect &= (design.outcome == 0) | (design.outcome == 1)
+    squares = design.influence**2
+    direction = np.abs(design.influence) * (design.error_scale / design.working_weights)[:, None]
+    separated = squares[perfect].sum(axis=0) > 0.9 * squares.sum(axis=0)
+    separated &= direction[~perfect].max(axis=0, initial=0) < 0.02 * direction.max(axis=0)
     if separated.any():
         terms = np.array(design.names)[separated]
         warn_about(
