@@ -23,7 +23,7 @@ import hard_scenarios
 import harness
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.hosts.bridge import design_of
-from geovcov.models.did2s import FirstStage, with_first_stage
+from geovcov.models.did2s import UntreatedProjection, with_first_stage
 
 SECTION = "Staggered adoption"
 PANEL = {"yname": "y", "idname": "fips", "tname": "year", "gname": "start"}
@@ -46,7 +46,7 @@ def two_way(rows):
 def two_stage(rows, terms):
     effects, y = effects_of(rows), rows.y.to_numpy(dtype=float)
     controls, untreated = np.empty((len(rows), 0)), ~rows.treated.to_numpy()
-    left = FirstStage(list(effects.values()), controls, np.ones(len(rows)), untreated)(y)
+    left = UntreatedProjection(list(effects.values()), controls, np.ones(len(rows)), untreated)(y)
     second = gv.Design.from_arrays(left, 1.0 * terms, rows)
     return with_first_stage(second, y, effects, controls, untreated)
 

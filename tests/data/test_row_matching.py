@@ -26,6 +26,14 @@ def table(fit, data=None):
     return gv.infer(fit, "conley", data, **CONLEY).table
 
 
+def bent(values):
+    return -np.cbrt(values)
+
+
+def winsorized(values):
+    return values.clip(values.quantile(0.03), values.quantile(0.97))
+
+
 TRANSFORMED = {
     "logs": "np.log(rent) ~ 1 + np.log(size)",
     "ratios": "I(rent / size) ~ 1 + I(x**2):w",

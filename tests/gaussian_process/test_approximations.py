@@ -216,13 +216,13 @@ def test_a_weak_far_reaching_field_gets_its_likeliest_smoothness():
     assert chosen < true + 0.05
 
 
-def test_a_sketch_leads_to_the_same_peak():
+def test_the_fast_likelihood_leads_to_the_same_peak():
     frame = towns(1_500)
     values = gv.noise(frame, range=400, structure=0.8, seed=3)
     layout = Layout(Where(Rows(frame)).sites)
     quick, plain = (
         fit_covariance(Likelihood(values, layout, **without), FixedParameters())
-        for without in ({}, {"sketch": None})
+        for without in ({}, {"fast": None})
     )
     assert quick.loglik == approx(plain.loglik, abs=0.01)
     assert quick.parameters.smoothness == plain.parameters.smoothness

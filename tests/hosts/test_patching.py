@@ -16,7 +16,7 @@ FRAME = towns(80)
 pytestmark = pytest.mark.filterwarnings("error::geovcov.GeovcovWarning")
 
 
-def test_a_host_that_lacks_one_seam_keeps_all_of_its_own():
+def test_a_host_that_lacks_one_seam_keeps_all_of_its_own(monkeypatch):
     module = types.SimpleNamespace(first=lambda vcov: 1, second=lambda renamed: 2)
     host, before = Host("numpy", "1", "99"), dict(vars(module))
 
@@ -24,8 +24,9 @@ def test_a_host_that_lacks_one_seam_keeps_all_of_its_own():
         patches.wrap(module, "first", print, takes=("vcov",))
         patches.wrap(module, "second", print, takes=("vcov",))
 
+    monkeypatch.setitem(sys.modules, "planned", types.SimpleNamespace(plan=plan))
     with pytest.warns(gv.GeovcovWarning, match="second takes no vcov"):
-        host.patch(plan)
+        host.patch_on_import("planned")
     assert vars(module) == before
     with pytest.raises(gv.GeovcovError, match="does not know the internals"):
         host.require()

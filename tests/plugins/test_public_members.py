@@ -56,8 +56,9 @@ def test_every_name_of_pyfixest_is_classified():
         *(pf.feglm("binary ~ x", **binary, family=f) for f in ("logit", "probit", "gaussian")),
         *(pf.event_study(LONG, **STUDY, estimator=e) for e in ("twfe", "saturated", "did2s")),
     )
-    kinds = ("SPATIAL", "RESAMPLING", "CORRECTIONS", "PARTLY", "REFUSED", "UNAFFECTED")
-    listed = [name for kind in kinds for name in getattr(fixest, kind)]
+    listed = [*fixest.RESAMPLING, *fixest.CORRECTIONS, *fixest.REFUSED]
+    listed += host_members.PYFIXEST_SPATIAL + host_members.PYFIXEST_PARTLY
+    listed += host_members.PYFIXEST_UNAFFECTED
     assert len(set(listed)) == len(listed)
     assert found - set(TAKE_NO_FIT[pf].split()) - set(listed) == set()
 

@@ -14,7 +14,7 @@ from scipy import stats
 import geovcov as gv
 from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import score_components
-from geovcov.models.did2s import FirstStage, with_first_stage
+from geovcov.models.did2s import UntreatedProjection, with_first_stage
 from samples import METHODS, everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -298,7 +298,7 @@ def test_the_benchmarks_two_stages_are_the_hosts():
     hosts, frame = design_of(two_stage()), staggered()
     effects, none = dict(hosts.effects), np.empty((len(frame), 0))
     y, untreated = frame.y.to_numpy(), ~frame.law.to_numpy()
-    left = FirstStage(list(effects.values()), none, np.ones(len(y)), untreated)(y)
+    left = UntreatedProjection(list(effects.values()), none, np.ones(len(y)), untreated)(y)
     second = gv.Design.from_arrays(left, hosts.regressors, frame)
     ours = with_first_stage(second, y, effects, none, untreated)
     np.testing.assert_allclose(ours.scores, hosts.scores, atol=1e-4)

@@ -45,7 +45,7 @@ def test_calibrate_says_why_a_method_cannot_run():
     table = gv.calibrate(
         pf.fepois("count ~ x", towns(60)), "x", methods=["im", "scpc"], draws=4, seed=1
     ).table
-    assert list(table["draws"]) == [0, 4] and "cannot refit" in table["note"][0]
+    assert list(table["draws"]) == [0, 4] and "cannot be refitted" in table["note"][0]
 
 
 def test_dask_and_processes_give_the_numbers_of_one_process():
