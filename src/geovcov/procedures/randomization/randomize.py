@@ -2,7 +2,7 @@
 
 References
 ----------
-Kelly, *Persistence, Randomization, and Spatial MaternNoise*.
+Kelly, *Persistence, Randomization, and Spatial Noise*.
 """
 
 from typing import Any
