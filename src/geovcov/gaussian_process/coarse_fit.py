@@ -66,7 +66,7 @@ class Fitted:
             yield moved.with_structure(0) if self.parameters.spatial == 0 else moved, step
 
     def _covariance_at(self, p: Parameters) -> Covariance:
-        return Covariance(self.likelihood.layout, p, float(self.likelihood.nuggets(p).mean()))
+        return Covariance(self.likelihood.layout, p, self.likelihood.nugget(p))
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,35 +35,11 @@ class Covariance:
         starts = range(0, columns.shape[1], width)
         return np.hstack([self._times(columns[:, start : start + width]) for start in starts])
 
-    def form(self, fields: Array) -> Array:
-        """Σ_f C_f'ΣC_f, for rows × fields × columns, in half the time that products take."""
-        layout, p, flat = self.layout, self.parameters, fields.reshape(len(fields), -1)
-
-        def gram(left: Array, right: Array | None = None) -> Array:
-            left = left.reshape(-1, fields.shape[2])
-            return left.T @ (left if right is None else right.reshape(left.shape))
-
-        if layout.panel is not None:
-            return gram(flat, self.times(flat))
-        found, totals = gram(flat), layout.sites.total(flat)
-        if p.site:
-            found += p.site * gram(totals)
-        if p.spatial:
-            found += p.spatial * self._field.form(totals.reshape(len(totals), *fields.shape[1:]))
-        for number, codes in layout.row_groups.items():
-            found += p.groups[number] * gram(dummies(codes).T @ flat)
-        return self.nugget * found
-
-    def draw(self, rng: np.random.Generator, count: int, ranks: Codes, own: Any = 1.0) -> Array:
-        """Rows × draws. `ranks` from `Layout.ranks` make them independent of the rows' order.
-
-        `own` is the share of the nugget that is drawn: one number, or one for each draw.
-        """
+    def draw(self, rng: np.random.Generator, count: int, ranks: Codes) -> Array:
+        """Rows × draws. `ranks` from `Layout.ranks` make them independent of the rows' order."""
         layout, p, members = self.layout, self.parameters, self.layout.members
         width = len(self._time) * count
         values = rng.standard_normal((len(ranks), width)).take(ranks, axis=0)
-        if np.any(own != 1):
-            values *= np.resize(np.sqrt(own), width)
         if p.spatial:
             field = self._field.colour(rng.standard_normal((len(members), width)))
             field *= np.sqrt(p.spatial)
@@ -111,8 +87,13 @@ class Covariance:
 
     @cached_property
     def _field(self) -> Any:
-        if self.layout.exact:
-            return DenseField(self.layout, self.parameters)
-        from geovcov.gaussian_process.solvers.vecchia import VecchiaField
+        return correlation_field(self.layout, self.parameters)
 
-        return VecchiaField(self.layout, self.parameters)
+
+def correlation_field(layout: Layout, p: Parameters) -> Any:
+    """The sites' Matérn correlation M, as an operator."""
+    if layout.exact:
+        return DenseField(layout, p)
+    from geovcov.gaussian_process.solvers.vecchia import VecchiaField
+
+    return VecchiaField(layout, p)

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from geovcov.data.panel import Panel
 from geovcov.errors import GeovcovError
-from geovcov.regression.fixed_effects import crossed
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.cache import geometry
@@ -98,8 +97,7 @@ class Layout:
         """The directions east and north, at the middle of the sites."""
         points = self.sites.points
         if self.frame is not None:
-            plane = self.frame.plane
-            return np.pad(plane, [(0, points.shape[1] - len(plane)), (0, 0)])
+            return self.frame.plane
         if not self.sites.spherical:
             return np.eye(points.shape[1], 2)
         up = points.mean(axis=0)
@@ -122,13 +120,6 @@ class Layout:
     @property
     def row_groups(self) -> dict[int, Codes]:
         return {j: codes for j, codes in enumerate(self.groups) if j not in self.by_period}
-
-    def apart(self, waves: Codes) -> Layout:
-        """The rows as a cross-section in which each wave lies beyond the reach of the others."""
-        height = 1_000 * self.extent * waves
-        sites = Sites.of(np.column_stack([self.sites.points[self.sites.of_row], height]), False)
-        groups = tuple(crossed(codes, waves) for codes in self.groups)
-        return Layout(sites, None, groups, self.approx, frame=self)
 
     def part(self, rows: Codes) -> Layout:
         """Some of the rows, as a cross-section without groups."""

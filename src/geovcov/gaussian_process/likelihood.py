@@ -35,7 +35,7 @@ _LATENT_SITES, _LATENT_COLUMNS = 12_000, 500
 
 
 class Likelihood:
-    """Several columns of values are independent, and alike but for their scale."""
+    """Several columns of values are independent draws with one covariance."""
 
     def __init__(
         self,
@@ -52,20 +52,20 @@ class Likelihood:
         values = values.reshape(len(values), -1)
         mean = mean or Mean(Columns.of(np.empty((len(values), 0))))
         self.layout, self.unit_effects = layout, mean.unit_effects
-        self._sizes = np.sqrt(np.mean(values**2, axis=0))
+        self._size, self._draws = np.sqrt(np.mean(values**2)), values.shape[1]
         groups = layout.row_groups
         self._group_of_level = np.repeat(list(groups), [g.max() + 1 for g in groups.values()])
         self._columns = Columns(
             sparse.hstack([*map(dummies, groups.values()), mean.columns.dummies], format="csr"),
-            np.column_stack([mean.columns.dense, values / self._sizes]),
+            np.column_stack([mean.columns.dense, values / self._size]),
         )
         self._precision = self._precision_by(factor, in_blocks)
         self.exact = self._precision.exact
-        self._each_dof = len(values) - mean.columns.count - self._precision.absorbed
-        self.dof = self._each_dof * len(self._sizes)
-        if self._each_dof < 2:
+        left = len(values) - mean.columns.count - self._precision.absorbed
+        self.dof = left * self._draws
+        if left < 2:
             raise GeovcovError(
-                f"Regressors and fixed effects leave {self._each_dof} of {len(values):,} degrees "
+                f"Regressors and fixed effects leave {left} of {len(values):,} degrees "
                 "of freedom, too few to fit a covariance. Use fewer of them."
             )
 
@@ -102,16 +102,16 @@ class Likelihood:
             logdet, squares = self._profile(p)
         except np.linalg.LinAlgError:
             return np.inf
-        return (logdet + self._each_dof * np.log(squares / self._each_dof)).sum() / 2
+        return (logdet + self.dof * np.log(squares / self.dof)) / 2
 
-    def nuggets(self, p: Parameters) -> Array:
-        """The scale of Σ that is most likely under these parameters, for each column."""
-        return self._sizes**2 * self._profile(p)[1] / self._each_dof
+    def nugget(self, p: Parameters) -> float:
+        """The scale of Σ that is most likely under these parameters."""
+        return float(self._size**2 * self._profile(p)[1] / self.dof)
 
     def loglik(self, negative_loglik: float) -> float:
         independent = self._profile(Parameters(groups=(0.0,) * len(self.layout.groups)))[0]
-        constant = independent - self._each_dof * (1 + np.log(2 * np.pi * self._sizes**2))
-        return constant.sum() / 2 - negative_loglik
+        constant = independent - self.dof * (1 + np.log(2 * np.pi * self._size**2))
+        return constant / 2 - negative_loglik
 
     def _precision_by(
         self, factor: SiteFactor, in_blocks: bool
@@ -122,8 +122,8 @@ class Likelihood:
         balanced = None if in_blocks else Balanced.of(layout, columns, factor, self.unit_effects)
         return balanced or SpaceTime(layout, columns, self.unit_effects)
 
-    def _profile(self, p: Parameters) -> tuple[float, Array]:
-        """log|Σ| + log|U'Σ⁻¹U|, and each column's sum of squares."""
+    def _profile(self, p: Parameters) -> tuple[float, float]:
+        """log|Σ| + log|U'Σ⁻¹U|, and the sum of squares, each over all the draws."""
         logdet, gram = self._precision.gram(p)
         penalty = np.zeros(self._columns.count)
         if len(self._group_of_level):
@@ -131,10 +131,10 @@ class Likelihood:
             penalty[: len(ratios)] = 1 / ratios
             logdet += np.log(ratios).sum()
         eliminate = _eliminate_sparse if sparse.issparse(gram) else _eliminate_dense
-        more, squares = eliminate(gram, penalty, self._columns.count - len(self._sizes))
-        if not ((squares > 0).all() and np.isfinite(logdet + more)):
+        more, squares = eliminate(gram, penalty, self._columns.count - self._draws)
+        if not (squares.sum() > 0 and np.isfinite(logdet + more)):
             raise np.linalg.LinAlgError("The covariance is singular.")
-        return logdet + more, squares
+        return self._draws * (logdet + more), squares.sum()
 
 
 def _eliminate_dense(gram: Array, penalty: Array, split: int) -> tuple[float, Array]:

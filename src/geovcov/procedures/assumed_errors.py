@@ -10,7 +10,7 @@ from geovcov.core.design import Design
 from geovcov.data.locations import Where
 from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError
-from geovcov.estimators.matern.variances import relative_spread
+from geovcov.estimators.matern.skedastic import fit_relative_sd
 from geovcov.estimators.shared.matern_options import (
     SMOOTHNESS,
     STRUCTURE,
@@ -68,7 +68,7 @@ def matern_errors(design: Design, where: Where, **given: Any) -> MaternErrors:
             site_variance=layout.shares_sites,
             permanent=True,
         )
-        spread, origin = relative_spread(design, where.panel)[0], "fitted"
+        spread, origin = fit_relative_sd(design, where.panel), "fitted"
         with single_blas():
             covariance = fit_rows(design, layout, request, reml=True, relative_sd=spread).covariance
     p = covariance.parameters

@@ -1,6 +1,4 @@
-"""Direct standard errors, from a Matérn covariance fitted to the residuals."""
-
-from __future__ import annotations
+"""The default: Kelly's direct standard errors, corrected by the scores."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,18 +8,23 @@ import numpy as np
 from geovcov.core.design import Design
 from geovcov.core.distributions import Student
 from geovcov.core.fit_summary import FitSummary
-from geovcov.core.inference import Inference, assemble, student
+from geovcov.core.inference import Inference, assemble
 from geovcov.core.method import Method
 from geovcov.core.option import Option
 from geovcov.data.locations import Where
-from geovcov.errors import MISFIT, listing, warn_about
-from geovcov.estimators.matern.arrangement import arrange
-from geovcov.estimators.matern.check import Check
-from geovcov.estimators.matern.combinations import Checked, covariance, degrees_of_freedom, judge
-from geovcov.estimators.matern.recipe import Estimate, Recipe, model_noise
-from geovcov.estimators.matern.regions import Regions
-from geovcov.estimators.matern.squares import expected_squares
-from geovcov.estimators.shared.by_period import warn_if_short
+from geovcov.estimators.matern.correction import ScoreCorrection
+from geovcov.estimators.matern.description import (
+    fit_details,
+    fit_notes,
+    label,
+    warn_of_dominant_unit,
+    warn_of_misfit,
+)
+from geovcov.estimators.matern.fit import FittedErrorModel, fit_error_model
+from geovcov.estimators.matern.model_based import model_based, warn_if_paper_understates
+from geovcov.estimators.matern.specification import Specification, specify
+from geovcov.estimators.matern.unnamed_groups import advise_on_groups
+from geovcov.estimators.matern.wald import Contrasts, CorrectedStudent
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
 from geovcov.estimators.shared.matern_options import (
     APPROX,
@@ -31,126 +34,50 @@ from geovcov.estimators.shared.matern_options import (
     SMOOTHNESS,
     SPATIAL,
     STRUCTURE,
-    read_fixed_parameters,
 )
-from geovcov.estimators.shared.residual_fit import warn_if_shrunk
-from geovcov.gaussian_process.layout import Layout
 from geovcov.models.derived import score_components
 from geovcov.utils.arrays import Array
 from geovcov.utils.threads import single_blas
 
-_FEWEST_DF, _MANY_ROWS = 2.0, 20.0
-_NOTABLE, _DAMNING = 1.5, 4.0
-"""The surprise from which the summary says so, and that from which we warn."""
 
+def matern(design: Design, where: Where, **options: Any) -> Inference:
+    """Fit a covariance Σ to the residuals, and correct each variance a'Σa by the scores.
 
-def matern(
-    design: Design,
-    where: Where,
-    *,
-    preset: str | None,
-    likelihood: str | None,
-    smoothness: float | None,
-    range: float | str | None,
-    structure: float | None,
-    autocorrelation: float | None,
-    robust: bool | None,
-    groups: Any,
-    anisotropy: bool,
-    approx: str,
-) -> Inference:
-    """V = A'ΣA, with Σ = σ²(s·M + (1−s)·I) and M the Matérn correlation of the sites.
-
-    If `robust`, Σ may have further layers (`structure.py`), and each variance is then held
-    against the residuals (`check.py`).
+    The equations are at the top of docs/matern.md.
     """
-    paper = preset == "paper"
-    reml = not paper if likelihood is None else likelihood == "reml"
-    robust = not paper if robust is None else robust
     model = FitSummary.of(design)
     if design.untransformed is not None:  # it is the errors before differencing that have a model
         design = design.untransformed
         where = replace(where, rows=design.rows)
-    rows = arrange(design, where, groups, approx, probe=robust and not paper)
-    layout = rows.layout
-    request = read_fixed_parameters(
-        layout,
-        smoothness=0.5 if paper and smoothness is None else smoothness,
-        range=range,
-        structure=structure,
-        autocorrelation=autocorrelation,
-        anisotropy=anisotropy,
-    )
-    site_variance = layout.shares_sites and (not paper or rows.groupings.of_sites is not None)
-    request = replace(request, site_variance=site_variance, permanent=robust)
-    if paper and not reml and layout.panel is None:
-        warn_if_shrunk(design, "the paper's recipe", "matern without preset=")
-    elif paper and not reml and layout.panel is not None:
-        warn_if_short(design, layout.panel, "the paper's recipe", "up to 32%")
-    recipe = Recipe(layout, rows.waves, request, paper, reml, robust)
+    spec = specify(design, where, **options)
+    warn_if_paper_understates(design, spec)
 
-    with single_blas(layout.exact * len(layout.sites)):
-        parts = {index: recipe.estimate(index) for index in score_components(design)}
-        main = next(iter(parts.values()))
-        details, diagnostics = diagnose_fit(design, where, main.structure.summary, main.residuals)
-        details |= main.details
-        notes = [*rows.notes, *(note for part in parts.values() for note in part.notes)]
-        if robust:
-            vcov, reference, draws, more = _checked(design, layout, parts)
-            details |= {"robust_draws": draws} if draws else {}
-            notes += more
-        else:
-            vcov, reference = _modelled(design, parts, paper)
-    if rows.groupings.others or site_variance:
-        details |= rows.groupings.variances(main.structure.summary)
-    if not paper:
+    with single_blas(spec.layout.exact * len(spec.layout.sites)):
+        fits = [fit_error_model(index, spec) for index in score_components(design)]
+        vcov, reference = _corrected(fits, spec) if spec.robust else model_based(fits, spec)
+
+        main, notes = fits[0], [note for fit in fits for note in fit_notes(fit, spec)]
+        details, diagnostics = diagnose_fit(design, where, main.summary, main.residuals)
+        if spec.robust and not spec.paper and options["groups"] != []:
+            notes += advise_on_groups(main.design, spec, main.residuals)
+    details |= fit_details(main, spec)
+    if not spec.paper:
         details |= {"df_min": reference.df.min(), "df_max": reference.df.max()}
-    label = recipe.label(main.structure, rows.shocks, details["approx"])
-    found = assemble(
-        design, vcov, reference, label=label, details=details, diagnostics=diagnostics, notes=notes
-    )
+    described = {"label": label(main, spec), "details": details, "notes": dict.fromkeys(notes)}
+    found = assemble(design, vcov, reference, diagnostics=diagnostics, **described)
     return replace(found, model=model)
 
 
-def _modelled(design: Design, parts: dict[Design, Estimate], paper: bool) -> tuple[Array, Student]:
-    each = [i.influence.T @ part.structure.model.times(i.influence) for i, part in parts.items()]
-    vcov = np.sum(each, axis=0)
-    if paper:
-        return vcov, student(design, np.inf)
-    # Satterthwaite's rule joins the indices of a model that has several.
-    noises = [model_noise(index, part.structure) for index, part in parts.items()]
-    noise = sum(np.diag(own) ** 2 * one for own, one in zip(each, noises, strict=True))
-    return vcov, student(design, np.maximum(2 * np.diag(vcov) ** 2 / noise, _FEWEST_DF))
-
-
-def _checked(
-    design: Design, layout: Layout, parts: dict[Design, Estimate]
-) -> tuple[Array, Student, int, list[str]]:
-    """Also the number of draws that were simulated, and notes."""
-    regions, checks, notes = Regions.of(layout.sites, layout.groups), [], []
-    for index, part in parts.items():
-        squares, draws = expected_squares(index, part.structure.model)
-        checks.append(Check.of(index, part.structure.model, regions, squares))
-    verdict = judge(checks, np.eye(len(design.names)))
-    vcov, known = covariance(checks, verdict.variance)
-    names, slopes = np.array(design.names), np.ptp(design.regressors, axis=0) > 0
-    if (regional := verdict.surprise > _NOTABLE).any():
-        notes.append(
-            f"The scores of {listing(names[regional])} are more alike among neighbours than the "
-            "model expects, so their sums over broad areas set the standard error."
-        )
-    # Where few rows carry a term, as with a unit's dummy, a surprise is mostly their own noise.
-    spread = degrees_of_freedom(verdict.rows_noise) > _MANY_ROWS
-    if (doubtful := slopes & spread & (verdict.surprise > _DAMNING)).any():
-        warn_about(
-            names[doubtful],
-            f"The fitted covariance is far from explaining the scores of {listing(names[doubtful])}"
-            ", as when an effect varies over space. The standard error allows for that, but may "
-            "still be too small: compare with scpc.",
-            MISFIT,
-        )
-    light = [replace(check, model=check.model.unloaded()) for check in checks]
-    return vcov, Checked(degrees_of_freedom(verdict.noise), light, known), draws, notes
+def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array, Student]:
+    contrasts = Contrasts(
+        [fit.design.influence.copy() for fit in fits],
+        [ScoreCorrection.of(fit.design, fit.model, spec.layout.sites) for fit in fits],
+    )
+    variances, df, misspecification_z = contrasts.variances(np.eye(len(fits[0].design.names)))
+    warn_of_misfit(fits[0].design, misspecification_z)
+    warn_of_dominant_unit(fits[0].design, spec)
+    reference = CorrectedStudent(df, contrasts.without_caches())
+    return reference.covariance(variances, contrasts), reference
 
 
 METHOD = Method(

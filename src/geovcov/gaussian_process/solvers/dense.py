@@ -77,11 +77,6 @@ class DenseField:
     def times(self, values: Array) -> Array:
         return self._matrix @ values
 
-    def form(self, fields: Array) -> Array:
-        """Σ_f C_f'MC_f, for sites × fields × columns."""
-        product = self.times(fields.reshape(len(fields), -1))
-        return fields.reshape(-1, fields.shape[2]).T @ product.reshape(-1, fields.shape[2])
-
     def colour(self, normals: Array) -> Array:
         return linalg.blas.dtrmm(1.0, self._lower, normals.T, side=1, lower=1, trans_a=1).T
 

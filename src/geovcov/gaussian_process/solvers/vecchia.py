@@ -129,17 +129,9 @@ class VecchiaField(_Whitener):
         super().__init__(layout, p, 1.0, np.full(len(layout.sites), JITTER))
 
     def times(self, values: Array) -> Array:
-        return self.colour(self._halfway(values))
-
-    def form(self, fields: Array) -> Array:
-        """Σ_f C_f'MC_f, for sites × fields × columns."""
-        half = self._halfway(fields.reshape(len(fields), -1)).reshape(-1, fields.shape[2])
-        return half.T @ half
-
-    def _halfway(self, values: Array) -> Array:
         values = np.array(values, order="C")
         vecchia_loops.solve_backwards(self.weights, self.pattern, self.order, values)
-        return values
+        return self.colour(values)
 
     def colour(self, normals: Array) -> Array:
         """It overwrites the normals."""

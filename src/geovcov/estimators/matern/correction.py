@@ -1,0 +1,121 @@
+"""The variance and degrees of freedom of one estimate: equations 3 to 5 of the manual's page.
+
+Both are functions of its influence column a alone. The model gives m = a'Σa. The scores a∘e are
+summed within a spatial kernel, and m is scaled by their square over what the model expects of it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+from geovcov.core.design import Design
+from geovcov.estimators.matern import tuning
+from geovcov.estimators.matern.error_model import ErrorModel
+from geovcov.estimators.matern.score_kernel import kernel_root, tolerance
+from geovcov.estimators.shared.worst_case import Family
+from geovcov.regression.residual_maker import ResidualMaker
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import CHUNK_SIZE, Array
+
+_ROUNDING = 1e-12
+_MOST_DF = 1e6
+
+
+class ContrastVariance(NamedTuple):
+    variance: float
+    df: float
+    misspecification_z: float
+    """How far the scores' sums exceed what the model expects, in standard deviations."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreCorrection:
+    model: ErrorModel
+    residuals: Array
+    residual_maker: ResidualMaker
+    sites: Sites
+
+    @classmethod
+    def of(cls, design: Design, model: ErrorModel, sites: Sites) -> ScoreCorrection:
+        return cls(model, design.residuals.copy(), design.residual_maker, sites)
+
+    def without_caches(self) -> ScoreCorrection:
+        return replace(self, model=self.model.without_caches())
+
+    def for_influence(self, a: Array) -> ContrastVariance:
+        if not a.any():  # one index of a model may have no bearing on a coefficient
+            return ContrastVariance(0.0, np.inf, -np.inf)
+        directions = self._directions(a)
+        covariance = self._covariance(a, directions)
+        modelled, among_sums = covariance[0, 0], covariance[1:, 1:]
+        sums = self.sites.total(a * self.residuals) @ self._root @ directions
+        expected, local = among_sums.trace(), self._local_variance(a)
+
+        ratio, df, z = 1.0, _MOST_DF, -np.inf
+        if expected > _ROUNDING * modelled:  # or else estimation leaves the sums no variance
+            ratio, df = sums @ sums / expected, _equivalent_df(covariance)
+            spread = expected**2 / np.sum(among_sums**2)
+            z = -special.ndtri(special.chdtrc(spread, spread * ratio / max(local, 1.0)))
+        df = 1 / (1 / df + self._few_shocks(a, modelled))
+        return ContrastVariance(modelled * max(ratio, tuning.LOWEST_RATIO * local), max(df, 1.0), z)
+
+    @cached_property
+    def _root(self) -> Array:
+        return kernel_root(self.sites)
+
+    def _directions(self, a: Array) -> Array:
+        """The combinations of the root's columns that matter where this estimate has weight."""
+        weights = self.sites.total((a * self.model.relative_sd) ** 2)
+        values, vectors = np.linalg.eigh(self._root.T @ (weights[:, None] * self._root))
+        return vectors[:, values.cumsum() > tolerance(self.sites) * values.sum()]
+
+    def _covariance(self, a: Array, directions: Array) -> Array:
+        """The model's covariance Ω of the estimate's error, first, and the scores' sums."""
+        of_row, maker, count = self.sites.of_row, self.residual_maker, directions.shape[1]
+        adding = sparse.csr_array((a, (of_row, np.arange(len(a)))))
+
+        def sums(errors: Array) -> Array:
+            return directions.T @ (self._root.T @ (adding @ maker(errors)))
+
+        found, width = np.empty((count + 1, count + 1)), max(CHUNK_SIZE // len(a), 1)
+        with_error = self.model.matmul(a[:, None])
+        found[0] = found[:, 0] = np.append(a @ with_error, sums(with_error))
+        for start in range(0, count, width):
+            weights = adding.T @ (self._root @ directions[:, start : start + width])
+            with_sums = self.model.matmul(maker.transposed(weights))
+            found[1:, 1 + start : 1 + start + width] = sums(with_sums)
+        return found
+
+    def _local_variance(self, a: Array) -> float:
+        """The squared residuals where the estimate has weight, over their mean everywhere."""
+        squares = (self.residuals / self.model.relative_sd) ** 2
+        return np.average(squares, weights=(a * self.model.relative_sd) ** 2) / squares.mean()
+
+    def _few_shocks(self, a: Array, modelled: float) -> float:
+        """Satterthwaite's terms for the variances that rest on few groups or periods."""
+        scaled = a * self.model.relative_sd
+        return sum(
+            (scaled @ one.matmul(scaled[:, None])[:, 0] / modelled) ** 2 / one.df
+            for one in self.model.components
+            if one.df < np.inf
+        )
+
+
+def _equivalent_df(covariance: Array) -> float:
+    """Those of the t table that has the statistic's exact critical value under the model."""
+    count = len(covariance) - 1
+    variances = np.append(covariance[0, 0], np.full(count, covariance[1:, 1:].trace() / count))
+    statistic = Family.of((covariance / np.sqrt(np.outer(variances, variances)))[None])
+
+    def excess(inverse_df: float) -> float:
+        critical = -special.stdtrit(1 / inverse_df, tuning.LEVEL / 2)
+        return np.log(statistic.tail(critical) / tuning.LEVEL + 1e-300)
+
+    if excess(1 / _MOST_DF) <= 0:
+        return _MOST_DF
+    return 1.0 if excess(1) >= 0 else 1 / optimize.brentq(excess, 1 / _MOST_DF, 1, xtol=1e-9)

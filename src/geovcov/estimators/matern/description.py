@@ -1,0 +1,125 @@
+"""What a result says about its error model: the label, the details and the notes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geovcov.core.design import Design
+from geovcov.errors import MISFIT, TREND, listing, warn, warn_about
+from geovcov.estimators.matern import tuning
+from geovcov.estimators.matern.fit import FittedErrorModel
+from geovcov.estimators.matern.model_based import term_variances
+from geovcov.estimators.matern.skedastic import variance_drivers
+from geovcov.estimators.matern.specification import Specification
+from geovcov.gaussian_process.fit import fit_covariance
+from geovcov.utils.arrays import Array
+
+_MOVED = 0.1
+"""The change in a log standard error from which it is said to depend on the range's bound."""
+
+
+def label(fit: FittedErrorModel, spec: Specification) -> str:
+    p, layout = fit.summary.parameters, spec.layout
+    parts = ["no spatial structure"]
+    if p.spatial:
+        reach = f"range {layout.sites.written(p.range)}"
+        parts = [f"smoothness {p.smoothness:g}", reach, f"structure {p.structure:.2f}"]
+    if layout.panel is not None:
+        parts.append(f"AR(1) {p.autocorrelation:.2f}")
+    shocks = [*filter(None, [spec.groups.of_sites]), *spec.groups.others]
+    shocks += ["site and period"] * (spec.periods is not None and layout.panel is None)
+    if shocks:
+        parts.append(f"shocks by {' and '.join(shocks)}")
+    parts.append("two-step ML" if spec.two_step else "REML" if spec.reml else "ML")
+    parts += ["robust"] * spec.robust + ["Vecchia approximation"] * (not _is_exact(fit, spec))
+    return f"Direct Matérn ({', '.join(parts)})"
+
+
+def fit_details(fit: FittedErrorModel, spec: Specification) -> dict[str, Any]:
+    p = fit.summary.parameters
+    details: dict[str, Any] = {
+        "loglik": sum(one.loglik for one in fit.fits) if fit.fits else np.nan,
+        "likelihood": "reml" if spec.reml else "ml",
+        "approx": "exact" if _is_exact(fit, spec) else "vecchia",
+        "converged": all(one.converged for one in fit.fits),
+        "robust": spec.robust,
+    }
+    if spec.fixed.anisotropy:
+        details |= {"anisotropy_ratio": p.ratio, "anisotropy_angle": p.angle}
+    if spec.robust:
+        drivers = () if spec.paper else variance_drivers(fit.design)
+        details["variance_depends_on"] = ", ".join(drivers) or "nothing found"
+    if spec.groups.others or spec.fixed.site_variance:
+        details |= spec.groups.variances(fit.summary)
+    return details
+
+
+def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
+    notes = [] if fit.summary.parameters.spatial else ["The residuals show no spatial structure."]
+    if spec.periods is not None:
+        if spec.layout.panel is None and spec.fixed.autocorrelation is not None:
+            notes.append(
+                f"The sites recur at the {len(spec.periods)} levels of a fixed effect, which were "
+                "taken for periods without an order. time= names the periods."
+            )
+        notes.append(
+            "The label and the details only sum up the fitted covariance. "
+            "error_model.table has its components."
+        )
+    elif fit.fits and fit.fits[0].range_on_bound:
+        notes.append(_judge_bound(fit))
+    return notes
+
+
+def warn_of_misfit(design: Design, misspecification_z: Array) -> None:
+    if (doubtful := design.varying & (misspecification_z > tuning.MISFIT_Z)).any():
+        terms = np.array(design.names)[doubtful]
+        warn_about(
+            terms,
+            f"The fitted covariance is far from explaining the scores of {listing(terms)}, as when "
+            "an effect varies over space. The standard error allows for that, but may still be "
+            "too small: compare with scpc.",
+            MISFIT,
+        )
+
+
+def warn_of_dominant_unit(design: Design, spec: Specification) -> None:
+    """Counts are so skewed that the fit can absorb one unit's shocks, and hide their size."""
+    if design.family != "poisson" or spec.layout.panel is None:
+        return
+    panel, weights = spec.layout.panel, design.working_weights
+    leverage = np.bincount(panel.unit_of_row, weights) / weights.sum()
+    errors = weights * design.residuals / design.error_scale
+    squares = np.bincount(panel.unit_of_row, errors**2) / (1 - leverage) ** 2
+    if (share := squares.max() / squares.sum()) > tuning.DOMINANT_SHARE:
+        warn(
+            f"Unit {panel.unit_labels[squares.argmax()]} alone has {share:.0%} of the variance of "
+            "the counts around the fit. Tests then reject too often. Check "
+            "the result without that unit, or fit the rate by least squares."
+        )
+
+
+def _is_exact(fit: FittedErrorModel, spec: Specification) -> bool:
+    return all(one.likelihood.exact for one in fit.fits) if fit.fits else spec.layout.exact
+
+
+def _judge_bound(fit: FittedErrorModel) -> str:
+    """An endless range is common, and usually matters to the intercept alone."""
+    (fitted,), design = fit.fits, fit.design
+    p = fitted.parameters
+    halved = replace(fitted.request, range=p.range / 2, smoothness=p.smoothness)
+    other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
+    before, after = (term_variances(fit, one) for one in (fitted.covariance, other))
+    moved, names = np.abs(np.log(after / before)) / 2 > _MOVED, np.array(design.names)
+    note = "The range ended on its upper bound, four times the extent of the sites."
+    if moved.any():
+        note += f" The standard errors of {listing(names[moved])} depend on that bound."
+    if (moved & design.varying).any() or moved.all():
+        warn_about(
+            names[moved],
+            f"The residuals have a trend. {note} Add a trend in the coordinates, or region "
+            "effects, or use gv.detrend(fit, 'lbmgls').",
+            TREND,
+        )
+    return note

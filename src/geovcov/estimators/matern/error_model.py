@@ -1,0 +1,162 @@
+"""The errors' covariance Σ, as a sum of components: equation 1 of the manual's page."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geovcov.errors import GeovcovError
+from geovcov.estimators.shared.groups import Groupings
+from geovcov.gaussian_process.covariance import Covariance, correlation_field
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.parameters import Parameters
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
+
+_MOST_DENSE_ROWS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class TimeFactor:
+    """How a shock carries over from one period to another."""
+
+    name: str
+    period_of_row: Codes
+    matrix: Array
+    autocorrelation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """variance × (a factor between the rows' levels) × (a factor between their periods)."""
+
+    source: str
+    variance: float
+    level_of_row: Codes
+    time: TimeFactor | None = None
+    """Without one, the shock is the same in every period."""
+    matern: tuple[Layout, Parameters] | None = None
+    """The levels are then the sites. Without it they are independent."""
+    df: float = np.inf
+    """Of the fitted variance, if it rests on few shocks."""
+
+    def matmul(self, columns: Array) -> Array:
+        totals = self._adding @ columns
+        if self.time is not None:
+            totals = self.time.matrix @ totals.reshape(self._levels, -1, columns.shape[1])
+        if self.matern is not None:
+            totals = self._field.times(totals.reshape(self._levels, -1))
+        return (self.variance * totals).reshape(-1, columns.shape[1]).take(self._cell, axis=0)
+
+    @property
+    def mean_variance(self) -> float:
+        """Over the periods."""
+        return self.variance * (1.0 if self.time is None else self.time.matrix.diagonal().mean())
+
+    @property
+    def cells(self) -> int:
+        return self._levels * (1 if self.time is None else len(self.time.matrix))
+
+    @cached_property
+    def _levels(self) -> int:
+        return int(self.level_of_row.max()) + 1
+
+    @cached_property
+    def _cell(self) -> Codes:
+        if self.time is None:
+            return self.level_of_row
+        return self.level_of_row * len(self.time.matrix) + self.time.period_of_row
+
+    @cached_property
+    def _adding(self) -> sparse.csr_array:
+        rows = np.arange(len(self._cell))
+        return sparse.csr_array((np.ones(len(rows)), (self._cell, rows)), (self.cells, len(rows)))
+
+    @cached_property
+    def _field(self) -> Any:
+        assert self.matern is not None
+        return correlation_field(*self.matern)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorModel:
+    """A fitted covariance of the errors.
+
+    Attributes
+    ----------
+    table
+        One row for each component.
+    relative_sd
+        Each row's standard deviation, relative to the others'.
+    """
+
+    components: list[Component]
+    relative_sd: Array
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "source": one.source,
+                "time": one.time.name if one.time else "constant",
+                "variance": one.variance,
+                "range": one.matern[1].range if one.matern else np.nan,
+                "smoothness": one.matern[1].smoothness if one.matern else np.nan,
+                "autocorrelation": one.time.autocorrelation if one.time else np.nan,
+                "df": one.df,
+            }
+            for one in self.components
+        )
+
+    def matrix(self) -> Array:
+        """The dense Σ, in the order of the estimation rows."""
+        rows = len(self.relative_sd)
+        if rows > _MOST_DENSE_ROWS:
+            raise GeovcovError(
+                f"The matrix is given for up to {_MOST_DENSE_ROWS:,} rows, and there are {rows:,}. "
+                "Use .table for its parameters, or .matmul() for products with it."
+            )
+        return self.without_caches().matmul(np.eye(rows))
+
+    def matmul(self, columns: Array) -> Array:
+        """Σ times the columns."""
+        sd, product = self.relative_sd[:, None], np.zeros(columns.shape)
+        width = max(CHUNK_SIZE // max(one.cells for one in self.components), 1)
+        for start in range(0, columns.shape[1], width):
+            scaled = sd * columns[:, start : start + width]
+            for one in self.components:
+                product[:, start : start + width] += one.matmul(scaled)
+        product *= sd
+        return product
+
+    def without_caches(self) -> ErrorModel:
+        """Light enough for a result to keep, or for a worker to get."""
+        return replace(self, components=[replace(one) for one in self.components])
+
+
+def components_of(
+    covariance: Covariance,
+    groups: Groupings,
+    member_of_row: Codes,
+    time: TimeFactor | None = None,
+) -> list[Component]:
+    """The parts of a covariance between members, which are rows or units, laid over the rows."""
+    layout, p, nugget = covariance.layout, covariance.parameters, covariance.nugget
+    sites = layout.members.of_row[member_of_row]
+    found = [
+        Component("distance", nugget * p.spatial, sites, time, (layout, p)),
+        Component(groups.of_sites or "site", nugget * p.site, sites, time),
+        Component("residual", nugget, member_of_row, time),
+    ]
+    for number, (name, codes) in enumerate(groups.others.items()):
+        constant = layout.panel is not None and number not in layout.by_period
+        variance = nugget * p.groups[number]
+        found.append(Component(name, variance, codes, None if constant else time, df=codes.max()))
+    return [one for one in found if one.variance > 0]

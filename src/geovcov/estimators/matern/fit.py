@@ -1,0 +1,63 @@
+"""Fitting the error model to the residuals, by our recipe or by Kelly's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geovcov.core.design import Design
+from geovcov.errors import GeovcovError
+from geovcov.estimators.matern.error_model import ErrorModel, TimeFactor, components_of
+from geovcov.estimators.matern.panel import fit_panel, summarize
+from geovcov.estimators.matern.skedastic import fit_relative_sd
+from geovcov.estimators.matern.specification import Specification
+from geovcov.estimators.shared.by_period import fit_by_period, without_effects
+from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import Fitted
+from geovcov.utils.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class FittedErrorModel:
+    design: Design
+    model: ErrorModel
+    summary: Covariance
+    """The model itself or, if that was fitted by period, one covariance that sums it up."""
+    residuals: Array
+    """Those that it was fitted to."""
+    fits: list[Fitted]
+
+
+def fit_error_model(design: Design, spec: Specification) -> FittedErrorModel:
+    if spec.paper:  # it fits a GLM's score residuals, which are Pearson's over this
+        sd = 1 / design.error_scale
+    elif spec.robust:
+        sd = fit_relative_sd(design, spec.layout.panel)
+    else:
+        sd = np.ones(design.nobs)
+    residuals = design.residuals / sd
+
+    if spec.periods is not None:
+        components, fits = fit_panel(design, spec, sd)
+        summary = summarize(components, spec)
+        return FittedErrorModel(design, ErrorModel(components, sd), summary, residuals, fits)
+    if spec.two_step:
+        if spec.layout.groups:
+            raise GeovcovError("The paper's panel recipe has no groups=. Leave out the preset.")
+        raw = without_effects(design)
+        residuals, fits = raw.residuals * raw.error_scale, []
+        covariance = fit_by_period(residuals, spec.layout, spec.fixed, np.median)
+    else:
+        fits = [fit_rows(design, spec.layout, spec.fixed, reml=spec.reml, spread=sd)]
+        covariance = fits[0].covariance
+    return FittedErrorModel(design, _as_model(covariance, spec, sd), covariance, residuals, fits)
+
+
+def _as_model(covariance: Covariance, spec: Specification, sd: Array) -> ErrorModel:
+    layout, p = spec.layout, covariance.parameters
+    if layout.panel is None:
+        return ErrorModel(components_of(covariance, spec.groups, np.arange(len(sd))), sd)
+    name = f"AR(1), with a permanent share of {p.permanent:.6g}" if p.permanent else "AR(1)"
+    periods = layout.panel.periods.of_row
+    time = TimeFactor(name, periods, p.across_time(layout.lags), p.autocorrelation)
+    return ErrorModel(components_of(covariance, spec.groups, spec.unit_of_row, time), sd)

@@ -1,0 +1,244 @@
+"""The error model of a panel or of repeated cross-sections, for any pattern of holes.
+
+One spatial covariance is fitted to the units' means, and another to the deviations from them.
+The second counts each period as a draw, so the movements with most variance weigh most in it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from geovcov.core.design import Design
+from geovcov.estimators.matern.error_model import Component, TimeFactor, components_of
+from geovcov.estimators.matern.serial import fit_autocorrelation, fit_common_shocks, lags_between
+from geovcov.estimators.matern.specification import Specification
+from geovcov.estimators.shared.groups import Groupings
+from geovcov.estimators.shared.residual_fit import fit_rows
+from geovcov.gaussian_process.covariance import Covariance
+from geovcov.gaussian_process.fit import Fitted, fit_covariance
+from geovcov.gaussian_process.layout import Layout
+from geovcov.gaussian_process.likelihood import Likelihood
+from geovcov.gaussian_process.mean import Mean
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.gaussian_process.parameters import NO_NUGGET, Parameters, spatial_ratio
+from geovcov.regression.fitting import orthonormal
+from geovcov.regression.fixed_effects import Absorber, crossed, nested
+from geovcov.utils.arrays import Array, Codes
+
+_ROUNDING = 1e-9
+
+
+def fit_panel(
+    design: Design, spec: Specification, sd: Array
+) -> tuple[list[Component], list[Fitted]]:
+    assert spec.periods is not None
+    cells = _Cells.of(design.residuals / sd, spec.unit_of_row, spec.periods.of_row)
+    absorbs, negligible = design.residual_maker.absorbs, _ROUNDING * np.nanstd(cells.means)
+    unit_effects = absorbs(spec.unit_of_row)
+    parts = []
+    if np.abs(cells.deviations).max() > negligible:
+        parts.append(_within_units(design, spec, cells, centred=not unit_effects))
+    if not unit_effects and np.ptp(cells.unit_means) > negligible:
+        parts.append(_between_units(design, spec, cells))
+    components = [one for found, _ in parts for one in found]
+
+    if cells.noise:  # several rows share a cell, so what was the cell's own is the site's
+        components = [
+            replace(c, source="site") if c.source == "residual" else c for c in components
+        ]
+        components.append(Component("residual", cells.noise, np.arange(design.nobs)))
+    components += _groups_across_units(design, spec, sd)
+    if not absorbs(spec.periods.of_row):
+        components.append(fit_common_shocks(design, spec.periods, sd))
+    return components, [fitted for _, fitted in parts]
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The residuals as units × periods."""
+
+    counts: Array
+    means: Array
+    """NaN in a hole."""
+    noise: float
+    """The variance of the rows within a cell."""
+
+    @classmethod
+    def of(cls, values: Array, unit: Codes, period: Codes) -> _Cells:
+        counts, totals = np.zeros((2, unit.max() + 1, period.max() + 1))
+        np.add.at(counts, (unit, period), 1)
+        np.add.at(totals, (unit, period), values)
+        means = totals / np.where(counts, counts, np.nan)
+        spare = max(len(values) - np.count_nonzero(counts), 1)
+        return cls(counts, means, float(np.sum((values - means[unit, period]) ** 2) / spare))
+
+    @property
+    def seen(self) -> Array:
+        """The number of each unit's periods, as a column."""
+        return np.count_nonzero(self.counts, axis=1, keepdims=True)
+
+    @property
+    def unit_means(self) -> Array:
+        return np.nanmean(self.means, axis=1, keepdims=True)
+
+    @property
+    def deviations(self) -> Array:
+        """From the unit's mean, scaled to keep their variance; 0 in a hole. A lone cell stays."""
+        seen = self.seen
+        centred = np.nan_to_num(self.means - self.unit_means * (seen > 1))
+        return centred * np.sqrt(self.counts.shape[1] / np.maximum(seen - 1, 1))
+
+    @property
+    def overlap(self) -> float:
+        """The share of their periods that two units have in common, on average."""
+        present, units = (self.counts > 0) / np.sqrt(self.seen), len(self.counts)
+        return float((np.sum(present.sum(axis=0) ** 2) - units) / (units * (units - 1)))
+
+    @property
+    def noise_in_means(self) -> float:
+        return self.noise * float(np.mean(1 / self.counts[self.counts > 0]))
+
+
+def _within_units(
+    design: Design, spec: Specification, cells: _Cells, *, centred: bool
+) -> tuple[list[Component], Fitted]:
+    assert spec.periods is not None
+    period, lags = spec.periods.of_row, lags_between(spec.periods)
+    rho = spec.fixed.autocorrelation
+    rho = fit_autocorrelation(cells.means, lags) if rho is None else rho
+    centring = np.eye(len(lags)) - 1 / len(lags)
+    about_mean = centring @ rho**lags @ centring
+    time = TimeFactor("AR(1)", period, rho**lags, rho)
+    if centred:  # the units' means have components of their own
+        time = replace(time, name="centred AR(1)", matrix=about_mean)
+
+    def absorbed(codes: Codes) -> bool:
+        return design.residual_maker.absorbs(crossed(codes, period))
+
+    regions = (_linked_by(codes, spec.unit_of_row) for codes in design.effects.values())
+    effects = [codes for codes in regions if not nested(codes, spec.unit_of_row)]
+    # Zeros in the holes dilute every correlation between units, by their overlap.
+    overlap = float(np.clip(cells.overlap, _ROUNDING, 1))
+    fixed = spec.fixed
+    fixed = replace(fixed, structure=fixed.structure and fixed.structure * overlap)
+    fitted, groups = _fit_units(cells.deviations, spec, fixed, absorbed, effects)
+    covariance = _without_noise(_undiluted(fitted.covariance, overlap), cells.noise_in_means)
+    covariance = replace(
+        covariance, nugget=covariance.nugget * (len(lags) - 1) / about_mean.trace()
+    )
+    return components_of(covariance, groups, spec.unit_of_row, time), fitted
+
+
+def _between_units(
+    design: Design, spec: Specification, cells: _Cells
+) -> tuple[list[Component], Fitted]:
+    unit, absorbed = spec.unit_of_row, design.residual_maker.absorbs
+    effects = [codes for codes in design.effects.values() if nested(unit, codes)]
+    regressors = _constant_within(orthonormal(design.regressors), unit)
+    fitted, groups = _fit_units(cells.unit_means, spec, spec.fixed, absorbed, effects, regressors)
+    covariance = _without_noise(fitted.covariance, cells.noise_in_means * np.mean(1 / cells.seen))
+    return components_of(covariance, groups, unit), fitted
+
+
+def _fit_units(
+    values: Array,
+    spec: Specification,
+    fixed: FixedParameters,
+    absorbed: Callable[[Codes], bool],
+    effects: list[Codes],
+    regressors: Array | None = None,
+) -> tuple[Fitted, Groupings]:
+    """One covariance for the columns of `values`, which have a row for each unit."""
+    unit, ones = spec.unit_of_row, np.ones(len(values))
+    first = np.unique(unit, return_index=True)[1]
+    groups = {k: v for k, v in spec.groups.others.items() if nested(unit, v) and not absorbed(v)}
+    of_units = tuple(codes[first] for codes in groups.values())
+    layout = Layout(spec.layout.sites.part(first), None, of_units, spec.layout.approx)
+
+    mean = None
+    if spec.reml:
+        levels = [codes[first] for codes in effects if absorbed(codes)]
+        absorb = Absorber(levels or [np.zeros(len(values), dtype=np.int64)], ones)
+        swept = np.empty((len(values), 0)) if regressors is None else absorb(regressors[first])
+        mean = Mean.of(orthonormal(swept, np.ones(swept.shape[1])), absorb, layout, ones)
+    fixed = replace(fixed, site_variance=layout.shares_sites, autocorrelation=None)
+    fitted = fit_covariance(Likelihood(values, layout, mean), fixed)
+    return fitted, replace(spec.groups, others=groups)
+
+
+def _groups_across_units(design: Design, spec: Specification, sd: Array) -> list[Component]:
+    """A grouping that changes within a unit has one shock for each group, fitted on the rows."""
+    groups = {k: v for k, v in spec.groups.others.items() if not nested(spec.unit_of_row, v)}
+    if not groups:
+        return []
+    layout = Layout(spec.layout.sites, None, tuple(groups.values()))
+    fitted = fit_rows(design, layout, FixedParameters(structure=0), reml=spec.reml, spread=sd)
+    found = components_of(fitted.covariance, Groupings(None, groups), np.arange(design.nobs))
+    return found[1:]
+
+
+def _undiluted(covariance: Covariance, overlap: float) -> Covariance:
+    """The same variance, of which the share that units have in common is over `overlap`."""
+    p = covariance.parameters
+    shared = p.total - 1
+    if not shared:
+        return covariance
+    factor = spatial_ratio(shared / p.total / overlap) / shared
+    return Covariance.with_variance(covariance.layout, _scaled(p, factor), covariance.variance)
+
+
+def _without_noise(covariance: Covariance, noise: float) -> Covariance:
+    """Less the part of its nugget that the rows' own noise accounts for."""
+    nugget = max(covariance.nugget - noise, covariance.nugget / NO_NUGGET)
+    p = _scaled(covariance.parameters, covariance.nugget / nugget)
+    return Covariance(covariance.layout, p, nugget)
+
+
+def _scaled(p: Parameters, factor: float) -> Parameters:
+    groups = tuple(factor * ratio for ratio in p.groups)
+    return replace(p, spatial=factor * p.spatial, site=factor * p.site, groups=groups)
+
+
+def _constant_within(basis: Array, unit: Codes) -> Array:
+    """The combinations of orthonormal columns that are constant within every unit."""
+    moving = Absorber([unit], np.ones(len(unit)))(basis)
+    values, vectors = np.linalg.eigh(moving.T @ moving)
+    return basis @ vectors[:, values < _ROUNDING]
+
+
+def _linked_by(effect: Codes, unit: Codes) -> Codes:
+    """Each row's set of units that ever share a level of an effect: its state, for state^year."""
+    units = unit.max() + 1
+    size = units + effect.max() + 1
+    links = sparse.csr_array((np.ones(len(unit)), (unit, units + effect)), (size, size))
+    return csgraph.connected_components(links, directed=False)[1][unit]
+
+
+def summarize(components: list[Component], spec: Specification) -> Covariance:
+    """Each source's variance over all its components, with the shape of the largest field."""
+
+    def variance(source: str) -> float:
+        return sum(one.mean_variance for one in components if one.source == source)
+
+    fields = [(one.mean_variance, one.matern[1]) for one in components if one.matern]
+    shape = Parameters(spec.fixed.range or 0.0, spec.fixed.smoothness or 0.5)
+    shape = max(fields, key=lambda field: field[0], default=(0, shape))[1]
+    total = sum(one.mean_variance for one in components if one.source != "common")
+    nugget = max(variance("residual"), total / NO_NUGGET)
+    p = replace(
+        shape,
+        spatial=variance("distance") / nugget,
+        site=sum(map(variance, {"site", spec.groups.of_sites or "site"})) / nugget,
+        groups=tuple(variance(name) / nugget for name in spec.groups.others),
+    )
+    if spec.layout.panel is not None:
+        moving = [one.time for one in components if one.time and one.source != "common"]
+        lasting = sum(one.variance for one in components if one.time is None) / total
+        rho = moving[0].autocorrelation if moving else spec.fixed.autocorrelation or 0.0
+        p = replace(p, autocorrelation=rho, permanent=lasting)
+    return Covariance(spec.layout, p, nugget)

@@ -1,0 +1,44 @@
+"""Variances that follow the weights or a GLM's fitted mean.
+
+The regressors are no candidates: the answer would depend on how they were written.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from geovcov.core.design import Design
+from geovcov.data.panel import Panel
+from geovcov.estimators.matern import tuning
+from geovcov.utils.arrays import Array
+
+
+def variance_drivers(design: Design) -> dict[str, Array]:
+    given = {"the weights": design.weights, "the fitted mean": design.curvature}
+    return {name: values for name, values in given.items() if values is not None}
+
+
+def fit_relative_sd(design: Design, panel: Panel | None) -> Array:
+    """From a gamma regression of the squared residuals on the logs of the drivers.
+
+    A panel's unit has one variance, so that its effect stays a constant.
+    """
+    if not (drivers := variance_drivers(design)):
+        return np.ones(design.nobs)
+    unit = np.arange(design.nobs) if panel is None else panel.unit_of_row
+    squares, *logs = (
+        np.bincount(unit, values) / np.bincount(unit)
+        for values in (design.residuals**2, *map(np.log, drivers.values()))
+    )
+    terms = np.column_stack([log - log.mean() for log in logs])
+
+    def deviance(slopes: Array) -> tuple[float, Array]:
+        """With the intercept profiled out, and its gradient."""
+        scaled, half = squares * np.exp(-terms @ slopes), len(squares) / 2
+        penalty = slopes / tuning.SKEDASTIC_PRIOR_SD**2
+        value = half * np.log(scaled.sum() / squares.sum()) + slopes @ penalty / 2
+        return value, penalty - half * scaled @ terms / scaled.sum()
+
+    start = np.zeros(len(drivers))
+    slopes = optimize.minimize(deviance, start, jac=True, method="BFGS", tol=1e-8).x
+    variances = np.exp(terms @ slopes)[unit]
+    return np.sqrt(variances / variances.mean())

@@ -1,0 +1,121 @@
+"""What the call asks for, read from its options and from nothing else."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geovcov.core.design import Design
+from geovcov.data.locations import Where
+from geovcov.data.panel import Periods
+from geovcov.errors import warn
+from geovcov.estimators.matern import tuning
+from geovcov.estimators.shared.groups import Groupings, read_groups
+from geovcov.estimators.shared.matern_options import read_fixed_parameters
+from geovcov.estimators.shared.residual_fit import POOLED, check_sites_vary
+from geovcov.gaussian_process.layout import MOST_CELLS, MOST_PERIODS, Layout
+from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.regression.fixed_effects import crossed, nested
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Codes
+
+_UNORDERED = "Shocks in one period are allowed for, but not the periods' order."
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    layout: Layout
+    periods: Periods | None
+    """Those of a panel or of repeated cross-sections, if the model is to be fitted by period."""
+    groups: Groupings
+    fixed: FixedParameters
+    paper: bool
+    reml: bool
+    robust: bool
+
+    @property
+    def unit_of_row(self) -> Codes:
+        """In repeated cross-sections, the sites are the units."""
+        panel = self.layout.panel
+        return self.layout.sites.of_row if panel is None else panel.unit_of_row
+
+    @property
+    def two_step(self) -> bool:
+        return self.paper and not self.reml and self.layout.panel is not None
+
+
+def specify(
+    design: Design,
+    where: Where,
+    *,
+    preset: str | None,
+    likelihood: str | None,
+    robust: bool | None,
+    groups: Any,
+    approx: str,
+    **parameters: Any,
+) -> Specification:
+    paper = preset == "paper"
+    reml = not paper if likelihood is None else likelihood == "reml"
+    robust = not paper if robust is None else robust
+    default, sites = robust and not paper, where.sites
+
+    panel = None if default and where.unit is None else where.panel
+    periods = _periods_to_fit(where) if default else None
+    waves = _waves_among_effects(design, sites) if default and where.periods is None else None
+    if where.periods is None:
+        check_sites_vary(design, Layout(sites), "matern", _UNORDERED if waves else POOLED)
+
+    units = sites.of_row if panel is None else panel.unit_of_row
+    in_time = () if where.periods is None else (units, where.periods.of_row)
+    named = Groupings.split(read_groups(design, groups, *in_time), None if panel else sites.of_row)
+    others = tuple(named.others.values())
+    by_period = tuple(
+        number
+        for number, codes in enumerate(others)
+        if panel and nested(units, codes) and design.residual_maker.absorbs(codes)
+    )
+    layout = Layout(sites, panel, others, approx, by_period)
+
+    if parameters["smoothness"] is None and (paper or default):
+        parameters["smoothness"] = tuning.SMOOTHNESS
+    fixed = replace(
+        read_fixed_parameters(layout, **parameters),
+        site_variance=layout.shares_sites and (not paper or named.of_sites is not None),
+        permanent=robust,
+    )
+    if waves is not None:
+        periods, fixed = waves, replace(fixed, autocorrelation=0.0)
+    return Specification(layout, periods, named, fixed, paper, reml, robust)
+
+
+def _periods_to_fit(where: Where) -> Periods | None:
+    periods, sites = where.periods, where.sites
+    if periods is None or len(periods) == 1:
+        return None
+    too_many = len(periods) > MOST_PERIODS or len(sites) * len(periods) > MOST_CELLS
+    if too_many and where.unit is None:  # a panel that large is refused by its layout
+        warn(
+            f"{len(sites):,} sites by {len(periods):,} periods are too many to fit by period, so "
+            "the covariance was fitted to the pooled rows. Give coarser periods as time=."
+        )
+        return None
+    return periods
+
+
+def _waves_among_effects(design: Design, sites: Sites) -> Periods | None:
+    """The one fixed effect at several of whose levels the sites recur, as they do in years."""
+
+    def recur(codes: Codes) -> bool:
+        few = 3 <= codes.max() + 1 <= min(tuning.MOST_WAVES, MOST_CELLS / len(sites))
+        return few and crossed(codes, sites.of_row).max() + 1 >= tuning.WAVES_PER_SITE * len(sites)
+
+    recurring = list(filter(recur, design.effects.values()))
+    recurring = recurring or [factor.of_row for factor in design.factors if recur(factor.of_row)]
+    if len(recurring) != 1:
+        return None
+    levels = np.arange(recurring[0].max() + 1.0)
+    return Periods(recurring[0], pd.Index(levels), levels)
