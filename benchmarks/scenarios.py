@@ -20,7 +20,10 @@ REAL_OUTCOMES = (
 
 @dataclass
 class Scenario:
-    """`draw(rng, number)` gives x and y, z for IV, and any more `columns`. x has no effect."""
+    """`draw(rng, number)` gives x and y, z for IV, and any more `columns` or its own `frame`.
+
+    x has no effect.
+    """
 
     frame: pd.DataFrame
     draw: Callable
@@ -193,7 +196,7 @@ def scenarios():
 def design_of(scenario, values):
     import geovcov as gv
 
-    frame = scenario.frame.assign(**values.get("columns", {}))
+    frame = values.get("frame", scenario.frame).assign(**values.get("columns", {}))
 
     def with_constant(column):
         columns = column if isinstance(column, pd.DataFrame) else pd.DataFrame({"x": column})

@@ -5,7 +5,8 @@
 prints the tables of docs/validity.md and docs/trends.md, in about five hours of one core. With
 --keep, finished work is stored, and a later run with more draws goes on from it.
 The verdict's column takes --methods Default Verdict, and reuses the default's draws from --keep.
-The designs on all counties get a tenth of the draws.
+The designs on all counties get a tenth of the draws. --set KERNEL_MEAN=0.04 runs the default with
+another value of one of its constants.
 """
 
 import argparse
@@ -20,11 +21,12 @@ from joblib import Parallel, delayed
 
 import geovcov as gv
 import hard_scenarios
+import real_designs
 import scenarios
 import staggered
 import trends
 from geovcov.data.locations import Where
-from geovcov.estimators import matern
+from geovcov.estimators.matern import estimator, tuning, wald
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures.verdict.rule import Answer, choose
@@ -38,11 +40,11 @@ METHODS = {
     "Default": lambda d, s: gv.infer(d, "matern", **s.place, **s.matern),
 }
 ON_HARD_DESIGNS = ("Clusters", "SCPC", "Default", "Verdict")
-ORACLE_DRAWS = 4_000
+ORACLE_DRAWS = 2_000
 
 
 def designs():
-    return hard_scenarios.scenarios() | scenarios.scenarios()
+    return hard_scenarios.scenarios() | real_designs.scenarios() | scenarios.scenarios()
 
 
 def record(found, event_study):
@@ -64,25 +66,27 @@ def verdict_record(design, scenario, default):
     return [(figures["upper"] - figures["lower"]) / 2, *default[1:]]
 
 
-def simulate(key, method, asked, keep):
+def simulate(key, method, asked, keep, constants):
     """One method's record of each draw; or, without a method, the estimates of many more draws."""
     seed, event_study = zlib.crc32(repr(key).encode()), key[0] == "Event study"
     draws = (asked if method else max(asked, ORACLE_DRAWS)) // (
         10 if key[0] == "All counties" else 1
     )
-    store = keep and keep / f"{seed}-{method}.json"
+    store = keep and keep / f"{seed}-{method}{method and constants or ''}.json"
     found = json.loads(store.read_text()) if store and store.exists() else []
     if len(found) >= draws:
         return np.array(found[:draws])
     scenario, rng = designs()[key], np.random.default_rng(seed)
-    defaults = simulate(key, "Default", asked, keep) if method == "Verdict" else None
+    defaults = simulate(key, "Default", asked, keep, constants) if method == "Verdict" else None
     if defaults is not None and not defaults[:, -2].any():
         return defaults
     with (
         reusing_spectra(),
         warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning),
-        # It only describes the fit, and takes a quarter of the time.
-        mock.patch.object(matern, "diagnose_fit", lambda *_: ({}, None)),
+        # These take half of the time, and no interval or test depends on them.
+        mock.patch.object(estimator, "diagnose_fit", lambda *_: ({}, None)),
+        mock.patch.object(wald.CorrectedStudent, "covariance", lambda _, v, __: np.diag(v)),
+        mock.patch.dict(vars(tuning), constants),
     ):
         for number in range(draws):
             values = scenario.draw(rng, number)
@@ -136,7 +140,11 @@ def main():
         "--methods", nargs="+", choices=[*METHODS, "Verdict"], default=list(METHODS)
     )
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--set", nargs="+", default=[], metavar="CONSTANT=VALUE")
     given = parser.parse_args()
+    constants = {name: json.loads(value) for name, value in (s.split("=") for s in given.set)}
+    if unknown := constants.keys() - vars(tuning).keys():
+        parser.error(f"the default has no constant {unknown.pop()}")
     if given.keep:
         given.keep.mkdir(parents=True, exist_ok=True)
     chosen = {
@@ -146,7 +154,7 @@ def main():
         and not (key[0] == "Event study" and "Verdict" in given.methods)
     }
     jobs = (
-        delayed(simulate)(key, method, given.draws, given.keep)
+        delayed(simulate)(key, method, given.draws, given.keep, constants)
         for key, methods in chosen.items()
         for method in (None, *methods)
     )

@@ -17,7 +17,7 @@ from geovcov.core.design import Design
 from geovcov.estimators.matern import tuning
 from geovcov.estimators.matern.error_model import ErrorModel
 from geovcov.estimators.matern.score_kernel import kernel_root, tolerance
-from geovcov.estimators.shared.worst_case import Family
+from geovcov.estimators.shared.worst_case import CovarianceFamily
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import CHUNK_SIZE, Array
@@ -61,7 +61,8 @@ class ScoreCorrection:
             ratio, df = sums @ sums / expected, _equivalent_df(covariance)
             spread = expected**2 / np.sum(among_sums**2)
             z = -special.ndtri(special.chdtrc(spread, spread * ratio / max(local, 1.0)))
-        df = 1 / (1 / df + self._few_shocks(a, modelled))
+        unseen = max(1 - expected / modelled, 0.0)
+        df = 1 / (1 / df + unseen**2 / tuning.EXTRAPOLATION_DF + self._few_shocks(a, modelled))
         return ContrastVariance(modelled * max(ratio, tuning.LOWEST_RATIO * local), max(df, 1.0), z)
 
     @cached_property
@@ -110,7 +111,7 @@ def _equivalent_df(covariance: Array) -> float:
     """Those of the t table that has the statistic's exact critical value under the model."""
     count = len(covariance) - 1
     variances = np.append(covariance[0, 0], np.full(count, covariance[1:, 1:].trace() / count))
-    statistic = Family.of((covariance / np.sqrt(np.outer(variances, variances)))[None])
+    statistic = CovarianceFamily.of((covariance / np.sqrt(np.outer(variances, variances)))[None])
 
     def excess(inverse_df: float) -> float:
         critical = -special.stdtrit(1 / inverse_df, tuning.LEVEL / 2)

@@ -108,7 +108,7 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     """An endless range is common, and usually matters to the intercept alone."""
     (fitted,), design = fit.fits, fit.design
     p = fitted.parameters
-    halved = replace(fitted.request, range=p.range / 2, smoothness=p.smoothness)
+    halved = replace(fitted.fixed, range=p.range / 2, smoothness=p.smoothness)
     other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
     before, after = (term_variances(fit, one) for one in (fitted.covariance, other))
     moved, names = np.abs(np.log(after / before)) / 2 > _MOVED, np.array(design.names)

@@ -13,7 +13,7 @@ from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.by_period import fit_by_period, without_effects
 from geovcov.estimators.shared.residual_fit import fit_rows
 from geovcov.gaussian_process.covariance import Covariance
-from geovcov.gaussian_process.fit import Fitted
+from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.utils.arrays import Array
 
 
@@ -48,7 +48,7 @@ def fit_error_model(design: Design, spec: Specification) -> FittedErrorModel:
         residuals, fits = raw.residuals * raw.error_scale, []
         covariance = fit_by_period(residuals, spec.layout, spec.fixed, np.median)
     else:
-        fits = [fit_rows(design, spec.layout, spec.fixed, reml=spec.reml, spread=sd)]
+        fits = [fit_rows(design, spec.layout, spec.fixed, reml=spec.reml, relative_sd=sd)]
         covariance = fits[0].covariance
     return FittedErrorModel(design, _as_model(covariance, spec, sd), covariance, residuals, fits)
 

@@ -20,7 +20,8 @@ from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.estimators.shared.residual_fit import fit_rows
 from geovcov.gaussian_process.covariance import Covariance
-from geovcov.gaussian_process.fit import Fitted, fit_covariance
+from geovcov.gaussian_process.coarse_fit import Fitted
+from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
@@ -177,7 +178,7 @@ def _groups_across_units(design: Design, spec: Specification, sd: Array) -> list
     if not groups:
         return []
     layout = Layout(spec.layout.sites, None, tuple(groups.values()))
-    fitted = fit_rows(design, layout, FixedParameters(structure=0), reml=spec.reml, spread=sd)
+    fitted = fit_rows(design, layout, FixedParameters(structure=0), reml=spec.reml, relative_sd=sd)
     found = components_of(fitted.covariance, Groupings(None, groups), np.arange(design.nobs))
     return found[1:]
 

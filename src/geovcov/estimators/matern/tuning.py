@@ -1,7 +1,8 @@
 """Every constant that defines the default, with the run that supports it."""
 
 SMOOTHNESS = 0.5
-KERNEL_MEAN = 1 / 8
+KERNEL_MEAN = 1 / 6
+EXTRAPOLATION_DF = 15
 LOWEST_RATIO = 0.5
 LEVEL = 0.05
 SKEDASTIC_PRIOR_SD = 1.0
