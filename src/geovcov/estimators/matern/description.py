@@ -33,7 +33,12 @@ def label(fit: FittedErrorModel, spec: Specification) -> str:
         parts.append(f"shocks by {' and '.join(shocks)}")
     parts.append("two-step ML" if spec.two_step else "REML" if spec.reml else "ML")
     parts += ["robust"] * spec.robust + ["Vecchia approximation"] * (not _is_exact(fit, spec))
-    return f"Direct Matérn ({', '.join(parts)})"
+    name = (
+        "Direct Matérn"
+        if spec.paper and not spec.robust
+        else "Direct Matérn, geovcov's extension of Kelly's"
+    )
+    return f"{name} ({', '.join(parts)})"
 
 
 def fit_details(fit: FittedErrorModel, spec: Specification) -> dict[str, Any]:

@@ -63,8 +63,17 @@ def matern(design: Design, where: Where, **options: Any) -> Inference:
     details |= fit_details(main, spec)
     if not spec.paper:
         details |= {"df_min": reference.df.min(), "df_max": reference.df.max()}
-    described = {"label": label(main, spec), "details": details, "notes": dict.fromkeys(notes)}
-    found = assemble(design, vcov, reference, diagnostics=diagnostics, **described)
+    found = assemble(
+        design,
+        vcov,
+        reference,
+        label=label(main, spec),
+        details=details,
+        notes=list(dict.fromkeys(notes)),
+        diagnostics=diagnostics,
+        error_model=main.model.without_caches(),
+        resolved_options=spec.options,
+    )
     return replace(found, model=model)
 
 
@@ -83,27 +92,30 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
 METHOD = Method(
     name="matern",
     estimator=matern,
-    summary="The default: fits a spatial covariance to the residuals",
-    source="Kelly, Direct Standard Errors for Regressions with Spatially Autocorrelated Residuals",
+    summary="The default: fits a spatial covariance, and corrects it by the scores",
+    source="geovcov's extension of Kelly, Direct Standard Errors for Regressions with Spatially "
+    "Autocorrelated Residuals",
     options=[
-        Option("preset", "choice", "The paper's recipe in place of ours", choices=["paper"]),
+        Option("preset", "choice", "Kelly's own estimator in place of ours", choices=["paper"]),
         Option(
             "likelihood",
             "choice",
             "By default REML, of the contrasts that regressors and fixed effects leave",
             choices=("reml", "ml"),
         ),
-        replace(SMOOTHNESS, help="κ: by default the likeliest of 0.5, 1, … 2.5", default=None),
+        replace(
+            SMOOTHNESS,
+            help="κ: by default 0.5, or with robust=False the likeliest of 0.5, 1, … 2.5",
+            default=None,
+        ),
         RANGE,
         STRUCTURE,
         AUTOCORRELATION,
-        Option(
-            "robust", "flag", "Widen the model and hold it against the residuals, as by default"
-        ),
+        Option("robust", "flag", "Correct the model's variance by the scores, as by default"),
         replace(
             GROUPS,
-            help="Shocks by each of these groupings, which in a panel persist. Those between "
-            "whose groups alone a regressor varies are found unasked, unless the list is empty",
+            help="Shocks by each of these groupings, which in a panel persist. An empty list "
+            "turns off the advice on columns that the call does not name",
         ),
         Option(
             "anisotropy",

@@ -129,9 +129,8 @@ def _within_units(
     fixed = replace(fixed, structure=fixed.structure and fixed.structure * overlap)
     fitted, groups = _fit_units(cells.deviations, spec, fixed, absorbed, effects)
     covariance = _without_noise(_undiluted(fitted.covariance, overlap), cells.noise_in_means)
-    covariance = replace(
-        covariance, nugget=covariance.nugget * (len(lags) - 1) / about_mean.trace()
-    )
+    kept = about_mean.trace() / (len(lags) - 1)  # of an AR(1)'s variance, in its deviations
+    covariance = replace(covariance, nugget=covariance.nugget / kept)
     return components_of(covariance, groups, spec.unit_of_row, time), fitted
 
 

@@ -43,6 +43,12 @@ class Specification:
         return self.layout.sites.of_row if panel is None else panel.unit_of_row
 
     @property
+    def options(self) -> dict[str, Any]:
+        """Those whose default depends on others."""
+        found = {"likelihood": "reml" if self.reml else "ml", "robust": self.robust}
+        return found | ({"smoothness": self.fixed.smoothness} if self.fixed.structure != 0 else {})
+
+    @property
     def two_step(self) -> bool:
         return self.paper and not self.reml and self.layout.panel is not None
 

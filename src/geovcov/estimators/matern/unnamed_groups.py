@@ -42,11 +42,8 @@ def advise_on_groups(design: Design, spec: Specification, residuals: Array) -> l
                 "for such shocks.",
             )
             return []
-        if (
-            few
-            or not pairs.jump(residuals)
-            or design.residual_maker.absorbs(crossed(codes, period))
-        ):
+        shocks = not few and pairs.jump(residuals)
+        if not shocks or design.residual_maker.absorbs(crossed(codes, period)):
             continue
         if (both := design.varying & [pairs.jump(a) for a in design.influence.T]).any():
             finding = f"The residuals and {listing(names[both])} both have shocks by {name}"
