@@ -100,11 +100,25 @@ def short_panels(rows):
         x, y = (np.repeat(yearly(rng, 6), 3) for _ in "xy")
         return {"x": x, "y": y + rng.normal(size=len(y))}
 
+    def trends(rng, _):
+        x, y = (np.outer(pure(rng), np.linspace(-1, 1, 6)).ravel() for _ in "xy")
+        return {"x": x, "y": 0.5 * y + rng.normal(size=len(y))}
+
+    def national(rng, _):
+        shocks = np.tile(0.3 * rng.normal(size=6), len(h))
+        return {
+            "x": np.tile(np.arange(6.0) > 2, len(h)) * 1.0,
+            "y": shocks + yearly(rng, 6).ravel(),
+        }
+
+    once = partial(Scenario, rows.reset_index(drop=True), place=PANEL, cluster="state")
     thrice = rows.loc[rows.index.repeat(3)].reset_index(drop=True)
     scenario = partial(Scenario, effects=("year",), cluster="state")
     return {
         "a permanent spatial error": scenario(rows.reset_index(drop=True), permanent, place=PANEL),
         "repeated cross-sections": scenario(thrice, repeated),
+        "regional trends under local noise": once(trends, ("fips", "year")),
+        "a national law, no period effects": once(national, ("fips",)),
     }
 
 

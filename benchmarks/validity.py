@@ -85,7 +85,7 @@ def simulate(key, method, asked, keep, constants):
         warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning),
         # These take half of the time, and no interval or test depends on them.
         mock.patch.object(estimator, "diagnose_fit", lambda *_: ({}, None)),
-        mock.patch.object(wald.CorrectedStudent, "covariance", lambda _, v, __: np.diag(v)),
+        mock.patch.object(wald.Contrasts, "covariance", lambda _, variances: np.diag(variances)),
         mock.patch.dict(vars(tuning), constants),
     ):
         for number in range(draws):

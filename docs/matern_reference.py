@@ -16,7 +16,8 @@ def covariance_components(table, sd, distances, levels, steps):
     `steps` has each row's period, in steps of the smallest gap.
     """
     periods, period = np.unique(steps, return_inverse=True)
-    centring = np.eye(len(periods)) - 1 / len(periods)
+    centred = periods - periods.mean()
+    trend = np.outer(centred, centred) / max(centred @ centred, 1e-300)
     components = []
     for row in table.itertuples():
         if row.source == "distance":
@@ -27,11 +28,11 @@ def covariance_components(table, sd, distances, levels, steps):
             space = np.ones_like(distances)
         else:
             space = np.equal.outer(*[np.asarray(levels[row.source])] * 2)
-        time = np.ones_like(centring)
-        if row.time != "constant":
-            time = row.autocorrelation ** np.abs(periods[:, None] - periods)
-        if row.time == "centred AR(1)":
-            time = centring @ time @ centring
+        time = trend if row.time == "trend" else np.ones_like(trend)
+        if "AR(1)" in row.time:
+            rest = np.eye(len(periods)) - ("detrended" in row.time) * trend
+            rest -= ("centred" in row.time) / len(periods)
+            time = rest @ row.autocorrelation ** np.abs(periods[:, None] - periods) @ rest
         components.append(row.variance * np.outer(sd, sd) * space * time[np.ix_(period, period)])
     return components
 

@@ -240,8 +240,8 @@ def test_a_range_on_its_bound_warns_only_if_it_matters():
     frame["y"] = frame.lat + 0.2 * frame.c
     with pytest.warns(gv.GeovcovWarning, match="upper bound"):
         gv.fit("y ~ 1", frame, smoothness=0.5)
-    with warnings.catch_warnings(action="error", category=gv.GeovcovWarning):
-        assert "upper bound" in gv.fit("y ~ x", frame, smoothness=0.5).spatial.summary()
+    found = gv.fit("y ~ x", frame, smoothness=0.5).spatial
+    assert "upper bound" in found.summary() and "upper bound" not in " ".join(found.warnings)
 
 
 def test_a_failed_search_is_reported(monkeypatch):

@@ -53,7 +53,7 @@ class ScoreCorrection:
         directions = self._directions(a)
         covariance = self._covariance(a, directions)
         modelled, among_sums = covariance[0, 0], covariance[1:, 1:]
-        sums = self.sites.total(a * self.residuals) @ self._root @ directions
+        sums = directions.T @ self.kernel_sums(a * self.residuals)
         expected, local = among_sums.trace(), self._local_variance(a)
 
         ratio, df, z = 1.0, _MOST_DF, -np.inf
@@ -64,6 +64,10 @@ class ScoreCorrection:
         unseen = max(1 - expected / modelled, 0.0)
         df = 1 / (1 / df + unseen**2 / tuning.EXTRAPOLATION_DF + self._few_shocks(a, modelled))
         return ContrastVariance(modelled * max(ratio, tuning.LOWEST_RATIO * local), max(df, 1.0), z)
+
+    def kernel_sums(self, scores: Array) -> Array:
+        """Their squares add up to ψ'Kψ."""
+        return self._root.T @ self.sites.total(scores)
 
     @cached_property
     def _root(self) -> Array:

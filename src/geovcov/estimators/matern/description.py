@@ -63,7 +63,7 @@ def fit_details(fit: FittedErrorModel, spec: Specification) -> dict[str, Any]:
 def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
     notes = [] if fit.summary.parameters.spatial else ["The residuals show no spatial structure."]
     if spec.periods is not None:
-        if spec.layout.panel is None and spec.fixed.autocorrelation is not None:
+        if spec.unordered:
             notes.append(
                 f"The sites recur at the {len(spec.periods)} levels of a fixed effect, which were "
                 "taken for periods without an order. time= names the periods."

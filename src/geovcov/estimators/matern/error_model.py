@@ -27,7 +27,7 @@ class TimeFactor:
     name: str
     period_of_row: Codes
     matrix: Array
-    autocorrelation: float
+    autocorrelation: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,7 @@ def matern(design: Design, where: Where, **options: Any) -> Inference:
         main, notes = fits[0], [note for fit in fits for note in fit_notes(fit, spec)]
         details, diagnostics = diagnose_fit(design, where, main.summary, main.residuals)
         if spec.robust and not spec.paper and options["groups"] != []:
-            notes += advise_on_groups(main.design, spec, main.residuals)
+            notes += advise_on_groups(main.design, spec, main.residuals, np.diag(vcov))
     details |= fit_details(main, spec)
     if not spec.paper:
         details |= {"df_min": reference.df.min(), "df_max": reference.df.max()}
@@ -85,8 +85,7 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
     variances, df, misspecification_z = contrasts.variances(np.eye(len(fits[0].design.names)))
     warn_of_misfit(fits[0].design, misspecification_z)
     warn_of_dominant_unit(fits[0].design, spec)
-    reference = CorrectedStudent(df, contrasts.without_caches())
-    return reference.covariance(variances, contrasts), reference
+    return contrasts.covariance(variances), CorrectedStudent(df, contrasts.without_caches())
 
 
 METHOD = Method(

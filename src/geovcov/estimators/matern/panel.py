@@ -1,16 +1,17 @@
 """The error model of a panel or of repeated cross-sections, for any pattern of holes.
 
-One spatial covariance is fitted to the units' means, and another to the deviations from them.
-The second counts each period as a draw, so the movements with most variance weigh most in it.
+Lasting shocks reach further in space than yearly noise does, and it is they that a law is
+confounded with. So one spatial covariance is fitted to the units' means, one to their trends, and
+one to what is left of each period.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from geovcov.core.design import Design
@@ -43,7 +44,7 @@ def fit_panel(
     unit_effects = absorbs(spec.unit_of_row)
     parts = []
     if np.abs(cells.deviations).max() > negligible:
-        parts.append(_within_units(design, spec, cells, centred=not unit_effects))
+        parts += _within_units(design, spec, cells, unit_effects)
     if not unit_effects and np.ptp(cells.unit_means) > negligible:
         parts.append(_between_units(design, spec, cells))
     components = [one for found, _ in parts for one in found]
@@ -89,10 +90,10 @@ class _Cells:
 
     @property
     def deviations(self) -> Array:
-        """From the unit's mean, scaled to keep their variance; 0 in a hole. A lone cell stays."""
+        """From the unit's mean, and 0 in a hole, scaled as if there were none. A lone cell stays."""
         seen = self.seen
         centred = np.nan_to_num(self.means - self.unit_means * (seen > 1))
-        return centred * np.sqrt(self.counts.shape[1] / np.maximum(seen - 1, 1))
+        return centred * np.sqrt((self.counts.shape[1] - 1) / np.maximum(seen - 1, 1))
 
     @property
     def overlap(self) -> float:
@@ -106,32 +107,49 @@ class _Cells:
 
 
 def _within_units(
-    design: Design, spec: Specification, cells: _Cells, *, centred: bool
-) -> tuple[list[Component], Fitted]:
+    design: Design, spec: Specification, cells: _Cells, unit_effects: bool
+) -> Iterator[tuple[list[Component], Fitted]]:
     assert spec.periods is not None
-    period, lags = spec.periods.of_row, lags_between(spec.periods)
-    rho = spec.fixed.autocorrelation
-    rho = fit_autocorrelation(cells.means, lags) if rho is None else rho
-    centring = np.eye(len(lags)) - 1 / len(lags)
-    about_mean = centring @ rho**lags @ centring
-    time = TimeFactor("AR(1)", period, rho**lags, rho)
-    if centred:  # the units' means have components of their own
-        time = replace(time, name="centred AR(1)", matrix=about_mean)
+    unit, period = spec.unit_of_row, spec.periods.of_row
 
     def absorbed(codes: Codes) -> bool:
         return design.residual_maker.absorbs(crossed(codes, period))
 
-    regions = (_linked_by(codes, spec.unit_of_row) for codes in design.effects.values())
-    effects = [codes for codes in regions if not nested(codes, spec.unit_of_row)]
+    regions = (_linked_by(codes, unit) for codes in design.effects.values())
+    effects = [codes for codes in regions if not nested(codes, unit)]
     # Zeros in the holes dilute every correlation between units, by their overlap.
-    overlap = float(np.clip(cells.overlap, _ROUNDING, 1))
-    fixed = spec.fixed
-    fixed = replace(fixed, structure=fixed.structure and fixed.structure * overlap)
-    fitted, groups = _fit_units(cells.deviations, spec, fixed, absorbed, effects)
-    covariance = _without_noise(_undiluted(fitted.covariance, overlap), cells.noise_in_means)
-    kept = about_mean.trace() / (len(lags) - 1)  # of an AR(1)'s variance, in its deviations
-    covariance = replace(covariance, nugget=covariance.nugget / kept)
-    return components_of(covariance, groups, spec.unit_of_row, time), fitted
+    overlap, deviations = float(np.clip(cells.overlap, _ROUNDING, 1)), cells.deviations
+    fixed = replace(spec.fixed, structure=spec.fixed.structure and spec.fixed.structure * overlap)
+
+    for time, contrasts in _time_factors(spec, cells, unit_effects):
+        values = deviations @ contrasts
+        if np.abs(values).max() > _ROUNDING * np.abs(deviations).max():
+            fitted, groups = _fit_units(values, spec, fixed, absorbed, effects)
+            found = _without_noise(_undiluted(fitted.covariance, overlap), cells.noise_in_means)
+            of_contrast = np.mean(np.diag(contrasts.T @ time.matrix @ contrasts))
+            found = replace(found, nugget=found.nugget / of_contrast)
+            yield components_of(found, groups, unit, time), fitted
+
+
+def _time_factors(
+    spec: Specification, cells: _Cells, unit_effects: bool
+) -> Iterator[tuple[TimeFactor, Array]]:
+    """The trend and the AR(1), each with the orthonormal contrasts of periods that it is fitted to."""
+    assert spec.periods is not None
+    period, times, lags = spec.periods.of_row, spec.periods.times, lags_between(spec.periods)
+    mean = np.full((len(times), 1), len(times) ** -0.5)
+    trend, name = np.empty((len(times), 0)), "AR(1)"
+    if len(times) > 2 and not spec.unordered:
+        trend, name = orthonormal(times[:, None] - times.mean()), "detrended AR(1)"
+        yield TimeFactor("trend", period, trend @ trend.T), trend
+
+    rest = np.eye(len(times)) - trend @ trend.T
+    if not unit_effects:  # the units' means have components of their own
+        rest, name = rest - mean @ mean.T, f"centred {name}"
+    rho = spec.fixed.autocorrelation
+    rho = fit_autocorrelation(cells.means, lags) if rho is None else rho
+    contrasts = linalg.null_space(np.hstack([mean, trend]).T)
+    yield TimeFactor(name, period, rest @ rho**lags @ rest, rho), contrasts
 
 
 def _between_units(
@@ -237,7 +255,8 @@ def summarize(components: list[Component], spec: Specification) -> Covariance:
         groups=tuple(variance(name) / nugget for name in spec.groups.others),
     )
     if spec.layout.panel is not None:
-        moving = [one.time for one in components if one.time and one.source != "common"]
+        own = (one.time for one in components if one.time and one.source != "common")
+        moving = [time for time in own if time.name != "trend"]
         lasting = sum(one.variance for one in components if one.time is None) / total
         rho = moving[0].autocorrelation if moving else spec.fixed.autocorrelation or 0.0
         p = replace(p, autocorrelation=rho, permanent=lasting)

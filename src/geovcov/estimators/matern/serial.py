@@ -1,5 +1,7 @@
 """Correlation over time: of each unit's errors, and of shocks that all units share."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize
 
@@ -42,7 +44,7 @@ def fit_autocorrelation(grid: Array, lags: Array) -> float:
 
     # A negative autocorrelation has no meaning at a fraction of a step.
     bounds = 0.0 if (lags % 1).any() else -_HIGHEST, _HIGHEST
-    return float(np.tanh(optimize.minimize_scalar(deviance, bounds=bounds).x))
+    return float(np.tanh(_argmin(deviance, *bounds)))
 
 
 def fit_common_shocks(design: Design, periods: Periods, sd: Array) -> Component:
@@ -74,13 +76,21 @@ def fit_common_shocks(design: Design, periods: Periods, sd: Array) -> Component:
             variances = 1 + np.exp(log_ratio) * spectrum.clip(0)
             return np.sum(np.log(variances) + squares / variances)
 
-        best = optimize.minimize_scalar(deviance, bounds=(-25, 10))
-        return best.fun + (x / tuning.AR_PRIOR_SD) ** 2, np.exp(best.x)
+        best = _argmin(deviance, -25, 10)
+        return deviance(best) + (x / tuning.AR_PRIOR_SD) ** 2, np.exp(best)
 
-    x = optimize.minimize_scalar(lambda x: fitted(x)[0], bounds=(0, _HIGHEST)).x
+    x = _argmin(lambda x: fitted(x)[0], 0, _HIGHEST)
     rho = float(np.tanh(x))
     # The periods that a regression on a constant would count as independent.
     df = max(kept.sum() * (1 - rho) / (1 + rho), 1.0)
     time = TimeFactor("AR(1)", periods.of_row, rho**lags, rho)
     everywhere = np.zeros(design.nobs, dtype=np.int64)
     return Component("common", fitted(x)[1] * residuals.var(), everywhere, time, df=df)
+
+
+def _argmin(function: Callable[[float], float], lowest: float, highest: float) -> float:
+    """A grid comes first, since Brent's method is lost on a plateau."""
+    grid, step = np.linspace(lowest, highest, 15, retstep=True)
+    best = min(grid, key=function)
+    bounds = max(best - step, lowest), min(best + step, highest)
+    return float(optimize.minimize_scalar(function, bounds=bounds).x)

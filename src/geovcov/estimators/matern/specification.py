@@ -49,6 +49,11 @@ class Specification:
         return found | ({"smoothness": self.fixed.smoothness} if self.fixed.structure != 0 else {})
 
     @property
+    def unordered(self) -> bool:
+        """Whether the periods were read from a fixed effect."""
+        return self.layout.panel is None and self.fixed.autocorrelation is not None
+
+    @property
     def two_step(self) -> bool:
         return self.paper and not self.reml and self.layout.panel is not None
 

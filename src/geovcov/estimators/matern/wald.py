@@ -5,7 +5,7 @@ So an answer depends only on what is tested, and never on how the model's terms 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, special
@@ -35,18 +35,33 @@ class Contrasts:
         total = variances.sum(axis=0)
         return total, 1 / ((variances / total) ** 2 / df).sum(axis=0), z.max(axis=0)
 
-    def uncorrelated(self, restrictions: Array) -> Array:
-        """Combinations of the restrictions that both Σ and diag(e²) find uncorrelated."""
+    def covariance(self, variances: Array) -> Array:
+        """A positive semidefinite matrix that has the terms' `variances` on its diagonal."""
+        if len(variances) == 1:
+            return variances[:, None]
+        weights = self.uncorrelated(np.eye(len(variances)), with_kernel=True)
+        root = linalg.inv(weights).T * np.sqrt(self.variances(weights)[0])
+        root *= np.sqrt(variances / (root**2).sum(axis=1))[:, None]
+        return root @ root.T
+
+    def uncorrelated(self, restrictions: Array, *, with_kernel: bool = False) -> Array:
+        """Combinations of the restrictions that both Σ and the rows' scores find uncorrelated.
+
+        `with_kernel` adds the scores' sums. That brings a matrix closer to each combination's own
+        variance, but would let a joint test pick those whose sums happen to be small.
+        """
         stacked = np.vstack(self.influences) @ restrictions.T
         orthogonal = linalg.inv(np.linalg.qr(stacked, mode="r"))  # a raw polynomial needs it
-        modelled, robust = np.zeros((2, len(restrictions), len(restrictions)))
+        modelled, observed = np.zeros((2, len(restrictions), len(restrictions)))
         for one, influence in zip(self.corrections, self.influences, strict=True):
             a = influence @ restrictions.T @ orthogonal
+            scores = one.residuals[:, None] * a
+            scores = np.vstack([scores, one.kernel_sums(scores)]) if with_kernel else scores
             modelled += a.T @ one.model.matmul(a)
-            robust += a.T @ (one.residuals[:, None] ** 2 * a)
+            observed += scores.T @ scores
         values, vectors = np.linalg.eigh(modelled)
         white = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        return orthogonal @ white @ np.linalg.eigh(white.T @ robust @ white)[1]
+        return orthogonal @ white @ np.linalg.eigh(white.T @ observed @ white)[1]
 
     def without_caches(self) -> Contrasts:
         return replace(self, corrections=[one.without_caches() for one in self.corrections])
@@ -57,29 +72,13 @@ class CorrectedStudent(Student):
     """The t table for each term, and the means to test any combination in the same way."""
 
     contrasts: Contrasts
-    _known: dict[bytes, tuple[Array, Array, Array]] = field(default_factory=dict)
 
     def test(self, restrictions: Array, gaps: Array) -> JointTest:
         """F is the mean squared t of the uncorrelated combinations: equation 6 of the page."""
+        contrasts = self.contrasts.without_caches()  # so that the result stays light
         with single_blas():
-            weights, variances, each_df = self._split(restrictions, self.contrasts.without_caches())
+            weights = contrasts.uncorrelated(restrictions)
+            variances, each_df, _ = contrasts.variances(restrictions.T @ weights)
         statistic = float(np.mean((gaps @ weights) ** 2 / variances))
         df = float(1 / np.mean(1 / each_df))
         return JointTest(statistic, float(special.fdtrc(len(gaps), df, statistic)), len(gaps), df)
-
-    def covariance(self, variances: Array, contrasts: Contrasts) -> Array:
-        """A positive semidefinite matrix with the terms' variances on its diagonal."""
-        if len(variances) == 1:
-            return variances[:, None]
-        weights, of_combinations, _ = self._split(np.eye(len(variances)), contrasts)
-        root = linalg.inv(weights).T * np.sqrt(of_combinations)
-        root *= np.sqrt(variances / (root**2).sum(axis=1))[:, None]
-        return root @ root.T
-
-    def _split(self, restrictions: Array, contrasts: Contrasts) -> tuple[Array, Array, Array]:
-        """The uncorrelated combinations, with their variances and degrees of freedom."""
-        key = np.ascontiguousarray(restrictions, dtype=float).tobytes()
-        if key not in self._known:
-            weights = contrasts.uncorrelated(restrictions)
-            self._known[key] = weights, *contrasts.variances(restrictions.T @ weights)[:2]
-        return self._known[key]

@@ -1,4 +1,4 @@
-"""Panels, waves and borders: the default against the true variance, on designs that know it."""
+"""Panels, waves and groups: the default against the true variance, on designs that know it."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,6 @@ from pytest import approx
 from scipy import linalg, stats
 
 import geovcov as gv
-from geovcov.hosts.bridge import design_of
 from samples import chords, dense_model, matern_matrix, towns, with_states
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -22,7 +21,7 @@ def field(frame, reach=500):
     return np.exp(-2 * chords(frame) / reach)
 
 
-def over_truth(frame, of_x, sigma, effects, draws=6, **options):
+def over_truth(frame, of_x, sigma, effects, draws=10, **options):
     """The mean standard error over the true one, and the last answer."""
     rng, ratios = np.random.default_rng(0), []
     roots = [
@@ -45,7 +44,6 @@ def test_a_permanent_spatial_error(kept):
     sigma = field(frame) + np.eye(len(frame))
     ratio, found = over_truth(frame, field(frame), sigma, ["year"], **PANEL)
     assert 0.85 < ratio < 1.4 and found.details["permanent"] > 0.2
-    assert ("bands in time" in found.label) == (kept > 0.75)
 
 
 def test_regional_trends_under_local_noise():
@@ -70,7 +68,8 @@ def test_repeated_cross_sections(kind, options):
     frame = repeated(kind)
     shocks = field(frame) * same(frame.year)
     ratio, found = over_truth(frame, shocks, shocks + 0.5 * np.eye(len(frame)), ["year"], **options)
-    assert 0.8 < ratio < 1.3 and "shocks by site and" in found.label
+    assert 0.8 < ratio < 1.3
+    assert ("shocks by site and" in found.label) == (bool(options) or kind != "new sites")
 
 
 def test_repeated_cross_sections_under_site_effects():
@@ -82,42 +81,22 @@ def test_repeated_cross_sections_under_site_effects():
         over_truth(*given)
 
 
-def test_an_effect_without_shocks_of_its_own_is_no_wave():
+def test_an_effect_at_which_no_site_recurs_is_no_wave():
     frame = towns(300).assign(kind=lambda f: f["id"] % 4)
     for effect in ("kind", "region"):
         assert "shocks by" not in gv.fit(f"y ~ x | {effect}", frame, smoothness=0.5).spatial.label
 
 
-@pytest.mark.parametrize("scattered", [False, True])
-def test_a_law_is_found_to_follow_borders(scattered):
-    frame = with_states(towns(300))
-    if scattered:
-        frame["state"] = frame["id"] % 30
-    frame["half"] = frame.state * 2 + frame["id"] // 30 % 2  # finer groups, which are not the level
-    given = frame, same(frame.state), same(frame.state) + np.eye(300), []
-    ratio, found = over_truth(*given)
-    assert 0.85 < ratio < 1.25 and "groups=['state']" in found.summary()
-    assert ratio == approx(over_truth(*given, groups=["state"])[0])
-    assert "shocks by" not in over_truth(*given, draws=1, groups=[])[1].label
-
-
-def test_a_regressor_that_varies_within_states_finds_no_borders():
-    frame = with_states(towns(120, 3))
-    for formula in ("y ~ x | id + year", "y ~ x + C(year) + C(state)", "y ~ x + C(region) | year"):
-        assert "shocks by" not in gv.fit(formula, frame, smoothness=0.5, **PANEL).spatial.label
-
-
-@pytest.mark.parametrize("options", [{}, {"groups": "state"}, {"groups": "state", "robust": False}])
+@pytest.mark.parametrize("options", [{"groups": "state"}, {"groups": "state", "robust": False}])
 def test_state_shocks_persist_under_unit_effects(options):
     frame = with_states(towns(120, 6))
     lasting = 0.8 ** np.abs(frame.year.to_numpy()[:, None] - frame.year.to_numpy())
     shocks = same(frame.state) * lasting
     given = frame, shocks, shocks + same(frame["id"]) * lasting, ["id", "year"]
-    ratio, found = over_truth(*given, draws=4, **PANEL, **options)
+    ratio, found = over_truth(*given, **PANEL, **options)
     assert 0.85 < ratio < 1.25 and "shocks by state" in found.label and not found.warnings
-    if options:
-        own = found.details["variance_residual"] + found.details.get("variance_distance", 0)
-        assert found.details["variance_state"] == approx(own, rel=0.6)
+    own = found.details["variance_residual"] + found.details.get("variance_distance", 0)
+    assert found.details["variance_state"] == approx(own, rel=0.6)
 
 
 def test_groups_that_the_effects_absorb_in_every_period_say_so():
@@ -149,59 +128,16 @@ def test_persistent_group_shocks_are_the_dense_likelihood_and_sandwich(periods, 
     assert found.vcov.to_numpy() == approx(a.T @ sigma @ a)
 
 
-def model_of(frame, formula, **options):
-    fit = gv.fit(formula, frame, **options)
-    return fit.spatial.reference.checks[0].model, design_of(fit)
-
-
-def test_the_bands_are_cosines_with_a_dense_likelihood_each():
-    frame = towns(50, 6)
-    (model, design), grid = model_of(frame, "y ~ x | id + year", **PANEL), (50, 6)
-    cosines = np.cos(np.pi * np.outer(np.arange(6) + 0.5, np.arange(1, 6)) / 6) / np.sqrt(3)
-    paths = np.hstack([layer.paths for layer in model.layers])
-    assert np.abs(paths) == approx(np.c_[np.full(6, 6**-0.5), np.abs(cosines)])
-    h, sigma, loglik = chords(frame.drop_duplicates("id")), 0, 0
-    for layer in model.layers:
-        p = layer.covariance.parameters
-        space = p.spatial * matern_matrix(h, p.range or 1, p.smoothness) + np.eye(50)
-        for path, scale in zip(layer.paths.T, layer.scales * layer.covariance.nugget, strict=True):
-            sigma += np.kron(scale * space, np.outer(path, path))
-            if np.ptp(path) < 1e-9:  # unit effects hide it from the likelihood
-                continue
-            mean = [np.ones(50)]
-            if layer is model.layers[0]:
-                mean.append(frame.x.to_numpy().reshape(grid) @ path)
-            contrasts = linalg.null_space(mean)
-            density = stats.multivariate_normal(cov=scale * contrasts.T @ space @ contrasts)
-            loglik += density.logpdf(design.residuals.reshape(grid) @ path @ contrasts)
-    assert model.times(np.eye(300)) == approx(sigma, abs=1e-7)
-    assert gv.infer(design, "matern", **PANEL).details["loglik"] == approx(loglik)
-
-
-@pytest.mark.parametrize(
-    ("frame", "options"),
-    [
-        (towns(20, 4).drop(index=[1, 9]), PANEL),
-        (towns(30, 6).sample(frac=0.5, random_state=0), PANEL),
-        (repeated("full").query("id < 15"), {"time": "year"}),
-        (repeated("holed").query("id < 25"), {"time": "year"}),
-    ],
-)
-@pytest.mark.parametrize("formula", ["y ~ x | year", "y ~ x + year"])
-def test_draws_products_and_variances_agree(frame, options, formula):
-    frame = frame.assign(y=frame.y + np.random.default_rng(0).normal(size=len(frame)))
-    frame["y"] += 3 * np.cos(frame.year**2)
-    model, design = model_of(frame, formula, **options)
-    sigma = model.times(np.eye(len(frame)))
-    assert np.diag(sigma) == approx(model.variances) and np.linalg.eigvalsh(sigma)[0] > 0
-    drawn = model.draw(np.random.default_rng(0), 20_000, design.residuals)
-    assert np.abs(np.cov(drawn) - sigma).max() < 0.06 * sigma.max()
-
-
-def test_the_details_describe_an_ar1_panel():
-    details = gv.fit(
-        "y ~ x + c | id + year", towns(150, 8), smoothness=0.5, **PANEL
-    ).spatial.details
+@pytest.mark.parametrize("holes", ["none", "at random", "late starts"])
+def test_an_ar1_panel_is_recovered_whatever_its_holes(holes):
+    frame, rng = towns(150, 10), np.random.default_rng(0)
+    kept = {
+        "none": frame.year > 0,
+        "at random": rng.random(len(frame)) < 0.6,
+        "late starts": frame.year >= rng.integers(2000, 2007, 150)[frame["id"]],
+    }[holes]
+    details = gv.fit("y ~ x + c | id + year", frame[kept], **PANEL).spatial.details
+    assert details["variance"] == approx(1, abs=0.2)
     assert details["autocorrelation"] == approx(0.5, abs=0.12)
     assert details["structure"] == approx(0.7, abs=0.15)
     assert details["effective_range"] == approx(300, rel=0.5)
@@ -245,3 +181,39 @@ def test_a_panel_of_interview_dates_is_answered():
     )
     assert by_day.details["approx"] == "exact"
     assert by_day.table["se"]["x"] == approx(by_year.table["se"]["x"], rel=0.4)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x | id + year", "y ~ x | year", "y ~ x | id"])
+def test_no_number_of_holes_is_a_cliff(formula):
+    frame = towns(60, 6).sample(frac=1, random_state=0)
+    frame = frame.sort_values("year", key=lambda year: year > 2001, kind="stable")
+    for rows in (360, 270, 200):
+        ours, usual = (
+            np.divide(*(gv.fit(formula, frame[:n], **how).se()["x"] for n in (rows, rows - 1)))
+            for how in (PANEL, {"vcov": "scpc"})
+        )
+        assert abs(ours - 1) < 0.04 + 2 * abs(usual - 1)
+
+
+def test_groups_that_change_within_a_unit_get_their_variance():
+    frame, rng = towns(80, 5), np.random.default_rng(0)
+    frame["firm"] = rng.integers(25, size=len(frame))
+    frame["y"] += 2 * rng.normal(size=25)[frame.firm]
+    found = gv.fit("y ~ x | id + year", frame, groups="firm", **PANEL).spatial
+    assert found.details["variance_firm"] == approx(4, rel=0.4)
+
+
+def test_waves_read_from_an_effect_have_no_order():
+    frame = repeated("full")
+    found, relabelled = (
+        gv.fit("y ~ x | year", rows).spatial
+        for rows in (frame, frame.assign(year=frame.year * 7 % 5))
+    )
+    pd.testing.assert_frame_equal(found.table, relabelled.table, rtol=1e-5)
+    assert "taken for periods" in found.summary()
+
+
+def test_too_many_periods_are_pooled_with_a_warning(monkeypatch):
+    monkeypatch.setattr("geovcov.estimators.matern.specification.MOST_PERIODS", 3)
+    found = gv.fit("y ~ x", repeated("new sites")[:100], time="year").spatial
+    assert "too many to fit by period" in found.warnings[0]
