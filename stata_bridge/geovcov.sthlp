@@ -68,15 +68,15 @@ are unambiguous. {cmd:nogroups} is the empty list of groups. A lag may have a un
 {synopt:{opt unit(varname)}}The units of a panel{p_end}
 {synopt:{opt time(varname)}}Its periods{p_end}
 {syntab:vce(matern)}
-{synopt:{opt preset(paper)}}The paper's recipe in place of ours{p_end}
+{synopt:{opt preset(paper)}}Kelly's own estimator in place of ours{p_end}
 {synopt:{opt likelihood(reml|ml)}}By default REML, of the contrasts that regressors and fixed effects leave{p_end}
-{synopt:{opt smoothness(#)}}κ: by default the likeliest of 0.5, 1, … 2.5. Only unless structure(0){p_end}
+{synopt:{opt smoothness(#)}}κ: by default 0.5, or with norobust the likeliest of 0.5, 1, … 2.5. Only unless structure(0){p_end}
 {synopt:{opt range(#)}}Fixes the effective range √(8κ)·θ. Only unless structure(0){p_end}
 {synopt:{opt structure(#)}}Fixes the spatial share s{p_end}
 {synopt:{opt autocorrelation(#)}}Fixes that of a panel's successive periods{p_end}
-{synopt:[{cmd:no}]{opt robust}}Widen the model and hold it against the residuals, as by default{p_end}
-{synopt:{opt groups(varlist)}}Shocks by each of these groupings, which in a panel persist. Those between whose groups alone a
-regressor varies are found unasked, unless the list is empty{p_end}
+{synopt:[{cmd:no}]{opt robust}}Correct the model's variance by the scores, as by default{p_end}
+{synopt:{opt groups(varlist)}}Shocks by each of these groupings, which in a panel persist. An empty list turns off the advice on
+columns that the call does not name{p_end}
 {synopt:[{cmd:no}]{opt anisotropy}}Fit a ratio of ranges, and an angle from east towards north. Only unless structure(0). Default: off{p_end}
 {synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Default: auto{p_end}
 {syntab:vce(conley)}

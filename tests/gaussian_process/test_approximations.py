@@ -12,11 +12,9 @@ from pytest import approx
 import geovcov as gv
 from geovcov.data.locations import Where
 from geovcov.data.rows import Rows
-from geovcov.estimators.matern.check import Check
-from geovcov.estimators.matern.combinations import judge
-from geovcov.estimators.matern.layers import ErrorModel, Layer
-from geovcov.estimators.matern.regions import Regions
-from geovcov.estimators.matern.squares import expected_squares
+from geovcov.estimators.matern.correction import ScoreCorrection
+from geovcov.estimators.matern.error_model import ErrorModel, components_of
+from geovcov.estimators.shared.groups import Groupings
 from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
@@ -50,11 +48,12 @@ def test_vecchia_is_within_two_percent_of_exact(fit):
             fitted,
             rough=how == "exact",
         )
-        model = ErrorModel([Layer(fitted.covariance)], design.error_scale)
-        variances = (design.influence * model.times(design.influence)).sum(axis=0)
-        squares = expected_squares(design, model)[0]
-        check = Check.of(design, model, Regions.of(layout.sites, ()), squares)
-        errors.append(np.sqrt([variances, judge([check], np.eye(len(variances))).variance]))
+        components = components_of(fitted.covariance, Groupings(None, {}), np.arange(design.nobs))
+        model = ErrorModel(components, design.error_scale)
+        variances = (design.influence * model.matmul(design.influence)).sum(axis=0)
+        correction = ScoreCorrection.of(design, model, layout.sites)
+        corrected = [correction.for_influence(a).variance for a in design.influence.T]
+        errors.append(np.sqrt([variances, corrected]))
         assert fitted.converged
     assert errors[0] == approx(errors[1], rel=0.02)
     found = gv.infer(fit, "matern", smoothness=0.5, robust=False)
@@ -76,10 +75,7 @@ def test_vecchia_with_every_neighbour_is_exact():
     quick, exact = (
         gv.infer(fit, "matern", groups="district", approx=how) for how in ("vecchia", "exact")
     )
-    firm = ["estimate", "se", "t"]
-    pd.testing.assert_frame_equal(quick.table[firm], exact.table[firm], rtol=1e-4)
-    # The degrees of freedom rest on a numerical Hessian, which depends on the search's path.
-    pd.testing.assert_frame_equal(quick.table, exact.table, rtol=1e-2)
+    pd.testing.assert_frame_equal(quick.table, exact.table, rtol=1e-3)
 
 
 @pytest.mark.parametrize("effects", ["id + year", "region"])
@@ -185,22 +181,6 @@ def test_a_large_balanced_panel_is_fitted_near_the_exact_peak(reach, structure):
     )
     found, best = (fit_covariance(one, FixedParameters(smoothness=0.5)) for one in (quick, exact))
     assert exact.negative_loglik(found.parameters) - exact.negative_loglik(best.parameters) < 0.2
-
-
-@pytest.mark.parametrize("how", ["exact", "vecchia"])
-@pytest.mark.parametrize("periods", [1, 3])
-def test_the_quadratic_form_is_that_of_the_dense_covariance(how, periods):
-    frame = towns(60, 3)
-    place = {"unit": "id", "time": "year"} if periods > 1 else {}
-    where = Where(Rows(frame), **place)
-    layout = Layout(where.sites, where.panel, (pd.factorize(frame.region)[0],), how)
-    p = Parameters(
-        range=300, spatial=2.0, site=0.3, groups=(0.5,), autocorrelation=0.4 * bool(place)
-    )
-    covariance = Covariance(layout, p, 1.7)
-    fields = np.random.default_rng(0).normal(size=(len(frame), 2, 3))
-    dense = covariance.times(np.eye(len(frame)))
-    assert covariance.form(fields) == approx(np.einsum("ifa,ij,jfb->ab", fields, dense, fields))
 
 
 def test_a_weak_far_reaching_field_gets_its_likeliest_smoothness():

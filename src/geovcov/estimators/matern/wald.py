@@ -15,6 +15,8 @@ from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.utils.arrays import Array
 from geovcov.utils.threads import in_threads, single_blas
 
+_SWEEPS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Contrasts:
@@ -41,6 +43,10 @@ class Contrasts:
             return variances[:, None]
         weights = self.uncorrelated(np.eye(len(variances)), with_kernel=True)
         root = linalg.inv(weights).T * np.sqrt(self.variances(weights)[0])
+        # Iterative proportional fitting: it leaves alone what is uncorrelated with the term.
+        for j in np.tile(np.arange(len(root)), _SWEEPS):
+            own = root[j] @ root[j]
+            root += (np.sqrt(variances[j] / own) - 1) * np.outer(root @ root[j], root[j]) / own
         root *= np.sqrt(variances / (root**2).sum(axis=1))[:, None]
         return root @ root.T
 
