@@ -13,10 +13,12 @@ import argparse
 import json
 import warnings
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 
 import geovcov as gv
@@ -30,6 +32,7 @@ from geovcov.estimators.matern import estimator, tuning, wald
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures.verdict.rule import Answer, choose
+from geovcov.regression.fixed_effects import Absorber
 
 METHODS = {
     "HC1": lambda d, s: Setting.of("hc1", {}).infer(d, Where(d.rows)),
@@ -40,11 +43,33 @@ METHODS = {
     "Default": lambda d, s: gv.infer(d, "matern", **s.place, **s.matern),
 }
 ON_HARD_DESIGNS = ("Clusters", "SCPC", "Default", "Verdict")
-ORACLE_DRAWS = 2_000
+ORACLE_DRAWS = 4_000
 
 
 def designs():
     return hard_scenarios.scenarios() | real_designs.scenarios() | scenarios.scenarios()
+
+
+def with_absorbed_constant(scenario):
+    """The same regression, without the time that an intercept's standard error takes."""
+    if scenario.effects:
+        return scenario
+    return replace(scenario, frame=scenario.frame.assign(constant=0), effects=("constant",))
+
+
+def estimator_of(scenario):
+    """A function from a draw to its estimates, which is quick for least squares."""
+    frame = scenario.frame
+    weights = frame[scenario.weights].to_numpy(float) if scenario.weights else np.ones(len(frame))
+    absorb = Absorber([pd.factorize(frame[name])[0] for name in scenario.effects], weights)
+
+    def estimates(values):
+        if scenario.family != "linear" or "z" in values:
+            return scenarios.design_of(scenario, values).estimates
+        x = absorb(np.asarray(values["x"], dtype=float).reshape(len(frame), -1))
+        return np.linalg.solve(x.T * weights @ x, x.T * weights @ values["y"])
+
+    return estimates
 
 
 def record(found, event_study):
@@ -76,7 +101,8 @@ def simulate(key, method, asked, keep, constants):
     found = json.loads(store.read_text()) if store and store.exists() else []
     if len(found) >= draws:
         return np.array(found[:draws])
-    scenario, rng = designs()[key], np.random.default_rng(seed)
+    scenario, rng = with_absorbed_constant(designs()[key]), np.random.default_rng(seed)
+    estimates = estimator_of(scenario)
     defaults = simulate(key, "Default", asked, keep, constants) if method == "Verdict" else None
     if defaults is not None and not defaults[:, -2].any():
         return defaults
@@ -92,12 +118,13 @@ def simulate(key, method, asked, keep, constants):
             values = scenario.draw(rng, number)
             if number < len(found):
                 continue
-            design = scenarios.design_of(scenario, values)
             if method is None:
-                found.append(design.estimates[: None if event_study else 1])
+                found.append(estimates(values)[: None if event_study else 1])
             elif defaults is not None:
+                design = scenarios.design_of(scenario, values)
                 found.append(verdict_record(design, scenario, defaults[number]))
             else:
+                design = scenarios.design_of(scenario, values)
                 found.append(record(METHODS[method](design, scenario), event_study))
             if store and (len(found) == draws or (method and len(found) % 25 == 0)):
                 store.write_text(json.dumps(np.array(found).tolist()))

@@ -12,7 +12,7 @@ from geovcov.spatial.sites import Sites, lengths
 from geovcov.utils.arrays import Array
 from geovcov.utils.cache import geometry
 
-_EXACT_ROWS, _EXACT, _CLOSE = 2_000, 1e-9, 1e-4
+_EXACT_ROWS, _EXACT, _CLOSE = 500, 1e-9, 1e-4
 """Up to so many rows the root leaves out the first share of the kernel, and above the second."""
 _BANDWIDTH_SITES = 2_000
 _MOST_COLUMNS, _MOST_NUMBERS = 600, 2**27
