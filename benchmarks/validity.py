@@ -97,7 +97,7 @@ def simulate(key, method, asked, keep, constants):
     draws = (asked if method else max(asked, ORACLE_DRAWS)) // (
         10 if key[0] == "All counties" else 1
     )
-    store = keep and keep / f"{seed}-{method}{method and constants or ''}.json"
+    store = keep and keep / f"{seed}-{method}{(method and constants) or ''}.json"
     found = json.loads(store.read_text()) if store and store.exists() else []
     if len(found) >= draws:
         return np.array(found[:draws])

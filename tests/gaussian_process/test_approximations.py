@@ -15,7 +15,6 @@ from geovcov.data.rows import Rows
 from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.estimators.matern.error_model import ErrorModel, components_of
 from geovcov.estimators.shared.groups import Groupings
-from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood

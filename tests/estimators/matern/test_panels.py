@@ -217,3 +217,11 @@ def test_too_many_periods_are_pooled_with_a_warning(monkeypatch):
     monkeypatch.setattr("geovcov.estimators.matern.specification.MOST_PERIODS", 3)
     found = gv.fit("y ~ x", repeated("new sites")[:100], time="year").spatial
     assert "too many to fit by period" in found.warnings[0]
+
+
+def test_a_poisson_panel_of_smooth_series_is_the_one_in_logs():
+    frame, rng = towns(60, 8), np.random.default_rng(0)
+    drift = 0.01 * rng.normal(size=(60, 8)).cumsum(axis=1).cumsum(axis=1).ravel()
+    frame["sales"] = np.exp(5 + 0.1 * (frame.year - 2000) + 0.1 * frame.x + drift)
+    counts = gv.fit("sales ~ x | id + year", frame, family="poisson").se()["x"]
+    assert counts == approx(gv.fit("np.log(sales) ~ x | id + year", frame).se()["x"], rel=0.3)

@@ -12,8 +12,8 @@ from geovcov.estimators.matern.skedastic import fit_relative_sd
 from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.by_period import fit_by_period, without_effects
 from geovcov.estimators.shared.residual_fit import fit_rows
-from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.coarse_fit import Fitted
+from geovcov.gaussian_process.covariance import Covariance
 from geovcov.utils.arrays import Array
 
 

@@ -7,8 +7,8 @@ from geovcov.core.distributions import Student
 from geovcov.core.inference import student
 from geovcov.estimators.matern.fit import FittedErrorModel
 from geovcov.estimators.matern.specification import Specification
-from geovcov.estimators.shared.residual_fit import warn_if_shrunk
 from geovcov.estimators.shared.by_period import warn_if_short
+from geovcov.estimators.shared.residual_fit import warn_if_shrunk
 from geovcov.gaussian_process.covariance import Covariance
 from geovcov.utils.arrays import Array
 

@@ -20,8 +20,8 @@ from geovcov.estimators.matern.serial import fit_autocorrelation, fit_common_sho
 from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.estimators.shared.residual_fit import fit_rows
-from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.coarse_fit import Fitted
+from geovcov.gaussian_process.covariance import Covariance
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood
@@ -44,7 +44,9 @@ def fit_panel(
     unit_effects = absorbs(spec.unit_of_row)
     parts = []
     if np.abs(cells.deviations).max() > negligible:
-        parts += _within_units(design, spec, cells, unit_effects)
+        # The units' means have components of their own, or are absorbed. Dummies need a variance.
+        absorbed = any(nested(codes, spec.unit_of_row) for codes in design.effects.values())
+        parts += _within_units(design, spec, cells, centred=absorbed or not unit_effects)
     if not unit_effects and np.ptp(cells.unit_means) > negligible:
         parts.append(_between_units(design, spec, cells))
     components = [one for found, _ in parts for one in found]
@@ -107,7 +109,7 @@ class _Cells:
 
 
 def _within_units(
-    design: Design, spec: Specification, cells: _Cells, unit_effects: bool
+    design: Design, spec: Specification, cells: _Cells, centred: bool
 ) -> Iterator[tuple[list[Component], Fitted]]:
     assert spec.periods is not None
     unit, period = spec.unit_of_row, spec.periods.of_row
@@ -121,7 +123,7 @@ def _within_units(
     overlap, deviations = float(np.clip(cells.overlap, _ROUNDING, 1)), cells.deviations
     fixed = replace(spec.fixed, structure=spec.fixed.structure and spec.fixed.structure * overlap)
 
-    for time, contrasts in _time_factors(spec, cells, unit_effects):
+    for time, contrasts in _time_factors(spec, cells, centred):
         values = deviations @ contrasts
         if np.abs(values).max() > _ROUNDING * np.abs(deviations).max():
             fitted, groups = _fit_units(values, spec, fixed, absorbed, effects)
@@ -132,7 +134,7 @@ def _within_units(
 
 
 def _time_factors(
-    spec: Specification, cells: _Cells, unit_effects: bool
+    spec: Specification, cells: _Cells, centred: bool
 ) -> Iterator[tuple[TimeFactor, Array]]:
     """The trend and the AR(1), each with the orthonormal contrasts of periods that it is fitted to."""
     assert spec.periods is not None
@@ -144,7 +146,7 @@ def _time_factors(
         yield TimeFactor("trend", period, trend @ trend.T), trend
 
     rest = np.eye(len(times)) - trend @ trend.T
-    if not unit_effects:  # the units' means have components of their own
+    if centred:
         rest, name = rest - mean @ mean.T, f"centred {name}"
     rho = spec.fixed.autocorrelation
     rho = fit_autocorrelation(cells.means, lags) if rho is None else rho

@@ -1,13 +1,77 @@
-"""Every constant that defines the default, with the run that supports it."""
+"""Every constant that defines the default, with the run that supports it.
+
+The runs are designs of benchmarks/validity.py, whose --set tries another value. Unless a comment
+says otherwise they had 300 draws, on other samples and seeds than the published study's. A pair
+is the rejection rate of a 5% test, and the interval's length over an oracle's.
+"""
+
+# These five are in the manual's equations.
+
+KERNEL_MEAN = 1 / 6
+"""The score kernel's mean over the pairs of sites.
+
+A state law with state shocks gave (.087, 0.97) at 0.08, (.070, 1.02) at 1/8 and (.067, 1.09) at
+0.22. Real outcomes with state effects gave lengths of 1.23 at 1/8 and 1.30 at 0.22.
+"""
+
+LOWEST_RATIO = 0.5
+"""The variance is at least this share of the model's, scaled to the residuals that bear on it.
+
+It guards a compact treated area, whose scores cancel within the kernel. Over 13 designs, the mean
+rate and length were (.065, 1.08) without it, (.062, 1.09) at 0.5 and (.058, 1.11) at 0.7.
+"""
+
+LEVEL = 0.05
+"""At which the t table has the statistic's exact critical value.
+
+Satterthwaite's degrees of freedom gave (.013, 1.55) on weighted real outcomes, and these
+(.040, 1.20).
+"""
+
+EXTRAPOLATION_DF = 15
+"""Granted to the part of a variance that the scores' sums do not see.
+
+Without this term, real outcomes without fixed effects rejected .080, and E(1500, .9) at 100 sites
+.073.
+"""
 
 SMOOTHNESS = 0.5
-KERNEL_MEAN = 1 / 6
-EXTRAPOLATION_DF = 15
-LOWEST_RATIO = 0.5
-LEVEL = 0.05
+"""Fixed, since choosing it makes the answer jump.
+
+A smoothness of 1 rejected no less on four designs. Errors of smoothness 1.5 gave (.043, 1.16).
+"""
+
+# Weak priors, which keep a fit continuous where the data say nothing. They were not tuned.
+
 SKEDASTIC_PRIOR_SD = 1.0
+"""Of the elasticity of the variance in the weights, or in a GLM's working weights."""
+
 AR_PRIOR_SD = 3.0
+"""Of artanh(ρ)."""
+
+# These say when a fixed effect is read as the periods of repeated cross-sections.
+
 WAVES_PER_SITE, MOST_WAVES = 1.5, 200
-DOMINANT_SHARE = 0.4
+"""Six waves that were pooled rejected .075, and warned of a misfit in 28% of 200 draws."""
+
+# These move no number: they only decide on a warning.
+
 MISFIT_Z = 4.0
-JUMP_RATIO, GROUP_Z, CLUSTERED_RATIO = 1.15, 3.5, 2
+"""Its 95th percentile was below 3 on the linear designs that keep their size."""
+
+GROUP_Z, JUMP_RATIO = 3.5, 1.15
+"""How clearly, and by what factor, differences must be larger across borders than within them.
+
+With half a state effect, the z of 100 draws had a lowest decile of 4.8, and the factor of 1.3. In
+Matérn fields the highest decile of z was 2 or less.
+"""
+
+CLUSTERED_RATIO = 2.0
+"""By what factor clustering on scattered groups must raise a variance. It was not tuned."""
+
+DOMINANT_SHARE = 0.4
+"""Of a Poisson panel's squared residuals, in one unit.
+
+In 16 samples of county murders, with 150 draws and no spatial component, the eight above it
+rejected .109 and the others .075.
+"""
