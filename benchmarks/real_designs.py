@@ -61,7 +61,7 @@ def county_changes():
 
 
 def one_noisy_area():
-    """Simulated: the 12 sites nearest to one are treated, and their errors are three times as large."""
+    """Simulated: twelve neighbours are treated, and their errors are three times as large."""
     places = harness.data("counties.dta").sample(300, random_state=22)[["lat", "lon", "stfips"]]
     h = chords(places)
 

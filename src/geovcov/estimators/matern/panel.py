@@ -42,7 +42,7 @@ def fit_panel(
     cells = _Cells.of(design.residuals / sd, spec.unit_of_row, spec.periods.of_row)
     absorbs, negligible = design.residual_maker.absorbs, _ROUNDING * np.nanstd(cells.means)
     unit_effects = absorbs(spec.unit_of_row)
-    parts = []
+    parts: list[tuple[list[Component], Fitted]] = []
     if np.abs(cells.deviations).max() > negligible:
         # The units' means have components of their own, or are absorbed. Dummies need a variance.
         absorbed = any(nested(codes, spec.unit_of_row) for codes in design.effects.values())
@@ -92,7 +92,7 @@ class _Cells:
 
     @property
     def deviations(self) -> Array:
-        """From the unit's mean, and 0 in a hole, scaled as if there were none. A lone cell stays."""
+        """From the unit's mean, scaled up for its holes, which are 0. A lone cell stays."""
         seen = self.seen
         centred = np.nan_to_num(self.means - self.unit_means * (seen > 1))
         return centred * np.sqrt((self.counts.shape[1] - 1) / np.maximum(seen - 1, 1))
@@ -136,7 +136,7 @@ def _within_units(
 def _time_factors(
     spec: Specification, cells: _Cells, centred: bool
 ) -> Iterator[tuple[TimeFactor, Array]]:
-    """The trend and the AR(1), each with the orthonormal contrasts of periods that it is fitted to."""
+    """The trend and the AR(1), each with the contrasts of periods that it is fitted to."""
     assert spec.periods is not None
     period, times, lags = spec.periods.of_row, spec.periods.times, lags_between(spec.periods)
     mean = np.full((len(times), 1), len(times) ** -0.5)

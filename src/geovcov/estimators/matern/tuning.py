@@ -1,8 +1,9 @@
 """Every constant that defines the default, with the run that supports it.
 
 The runs are designs of benchmarks/validity.py, whose --set tries another value. Unless a comment
-says otherwise they had 300 draws, on other samples and seeds than the published study's. A pair
-is the rejection rate of a 5% test, and the interval's length over an oracle's.
+says otherwise they had 300 draws, on other samples and seeds than the published study's, and
+with the other constants near their final values. A pair is the rejection rate of a 5% test, and
+the interval's length over an oracle's.
 """
 
 # These five are in the manual's equations.
