@@ -54,7 +54,8 @@ are unambiguous. {cmd:nogroups} is the empty list of groups. A lag may have a un
 {synopt:{opt noc:onstant}}no intercept{p_end}
 {syntab:Inference}
 {synopt:{opt vce(method)}}one of those below, {cmd:matern} by default; or {opt r:obust},
-{opt cl:uster} {it:varname}, {opt ols}, {opt hc2} or {opt hc3}{p_end}
+{opt cl:uster} {it:varname}, {opt ols}, {opt hc2} or {opt hc3}. The default is geovcov's extension of Kelly's estimator,
+and {opt preset(paper)} is his{p_end}
 {synopt:{opt cl:uster(varname)}}without {cmd:vce()}, the same as {cmd:vce(cluster} {it:varname}{cmd:)}{p_end}
 {synopt:{opt l:evel(#)}}confidence level{p_end}
 {synopt:{opt noxtset}}do not take the panel from {cmd:xtset}{p_end}

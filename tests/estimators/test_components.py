@@ -7,6 +7,7 @@ from scipy import stats
 
 import geovcov as gv
 from samples import (
+    Case,
     chords,
     dense_model,
     persistence,
@@ -52,3 +53,10 @@ def test_components_needs_something_to_estimate():
         gv.fit("y ~ x", towns(40), "components")
     with pytest.warns(gv.GeovcovWarning, match="absorb 'region'"):
         gv.fit("y ~ x | region", towns(40), "components", groups=["region"], distance=True)
+
+
+@pytest.mark.parametrize("distance", [False, True])
+def test_the_error_model_gives_the_variance(distance):
+    case = Case("ols")
+    found = case.infer("components", groups=["district", "region"], distance=distance)
+    case.check(found, case.influence.T @ found.error_model.matrix() @ case.influence)

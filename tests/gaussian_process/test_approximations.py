@@ -13,7 +13,7 @@ import geovcov as gv
 from geovcov.data.locations import Where
 from geovcov.data.rows import Rows
 from geovcov.estimators.matern.correction import ScoreCorrection
-from geovcov.estimators.matern.error_model import ErrorModel, components_of
+from geovcov.estimators.shared.error_model import ErrorModel, components_of
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.gaussian_process.layout import Layout

@@ -98,3 +98,22 @@ def test_few_events_under_a_dummy_are_reported_for_that_term():
     frame = FRAME.assign(events=FRAME.events + (FRAME.none * FRAME.none.cumsum()).isin([1, 2]))
     (warning,) = said(gv.fit("events ~ x + none", frame, "bch", "poisson").spatial, "events carry")
     assert warning.terms == ("none",)
+
+
+def test_a_separated_term_leaves_the_others_as_they_are_without_its_rows():
+    found = gv.infer(pf.fepois("events ~ x + none", FRAME), "matern")
+    without = gv.infer(pf.fepois("events ~ x", FRAME[FRAME.none == 0]), "matern")
+    assert found.table.se["x"] == approx(without.table.se["x"], rel=0.1)
+    assert found.degrees_of_freedom["x"] == approx(without.degrees_of_freedom["x"], rel=0.25)
+
+
+@pytest.mark.parametrize("method", ["matern", "conley", "scpc", "bch"])
+def test_nothing_else_is_said_of_a_separated_term(method):
+    found = gv.infer(pf.fepois("events ~ x + none", FRAME), method, **METHODS[method])
+    assert len(said(found, "none")) == 1
+
+
+def test_few_events_are_found_however_the_dummy_and_the_counts_are_scaled():
+    frame = FRAME.assign(events=7 * FRAME.events, none=1 + FRAME.none)
+    frame.loc[frame.none.idxmax(), "events"] = 7
+    assert said(gv.infer(pf.fepois("events ~ x + none", frame), "scpc"), "events carry")

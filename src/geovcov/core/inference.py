@@ -53,6 +53,8 @@ class Inference:
         One row per coefficient: ``estimate``, ``se``, ``t``, ``p``, ``lower`` and ``upper`` (95%).
     vcov
         The covariance matrix, labelled.
+    degrees_of_freedom
+        Each coefficient's; for SCPC its q, and for CRS G − 1.
     details
         What was chosen and fitted.
     label
@@ -144,6 +146,10 @@ class Inference:
     def vcov(self) -> pd.DataFrame:
         found = pd.DataFrame(self.covariance.copy(), list(self.names), list(self.names))
         return found.reindex(index=self._shown, columns=self._shown)
+
+    @property
+    def degrees_of_freedom(self) -> pd.Series:
+        return pd.Series(self.reference.nominal_df, list(self.names)).reindex(self._shown)
 
     @property
     def details(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import Option, When
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing
+from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.groups import Groupings, read_groups
 from geovcov.estimators.shared.matern_options import APPROX, GROUPS, RANGE
 from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
@@ -79,6 +80,7 @@ def components(
         label=f"Variance components ({parts}; {likelihood.upper()}"
         f"{'' if exact else ', Vecchia approximation'})",
         details=details | {"approx": "exact" if exact else "vecchia"},
+        error_model=ErrorModel.of(covariance, groupings),
         notes=["The range ended on its upper bound."] * bool(fitted.range_on_bound),
     )
 

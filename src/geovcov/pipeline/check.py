@@ -11,6 +11,7 @@ from geovcov.core.inference import Inference
 from geovcov.core.method import Method
 from geovcov.core.pair_kernel import Sandwich
 from geovcov.errors import listing, warn, warn_about
+from geovcov.models.separation import separated_terms
 from geovcov.pipeline.bias.check import check_bias
 from geovcov.pipeline.psd import ROUNDING, semidefinite
 from geovcov.pipeline.rare_events import report_few_events, report_separation
@@ -37,10 +38,11 @@ def check_result(
     """
     robust = design.scores.T @ design.scores
     same_terms = found.names == tuple(design.names)
+    unchecked = not found.method  # one that names a method was handed on, and has been through this
     if not same_terms:  # a registered estimator may answer for another model
         robust = np.zeros_like(found.raw_vcov)
     else:
-        if not found.method:
+        if unchecked:
             found = _without(found, separated := report_separation(design))
             report_few_events(design, separated)
         _report_few_df(found, design.varying)
@@ -53,8 +55,7 @@ def check_result(
     usable = _usable(
         vcov, np.diag(robust), np.array(found.names), found.unidentified, method.advice
     )
-    # A result that names a method was handed on from that one, and has been through this.
-    if not found.method:
+    if unchecked:
         exact_fits = np.zeros(len(design.names), dtype=bool)
         if not method.is_able("exact_fits", options) and not design.lacks("residuals"):
             exact_fits = _report_exact_fits(design, method)
@@ -130,8 +131,8 @@ def _report_exact_fits(design: Design, method: Method) -> Mask:
         return np.zeros(len(design.names), dtype=bool)
     squares = design.influence**2
     resting = squares[exact].sum(axis=0) > squares.sum(axis=0) / 4
-    if resting.any():
-        terms = np.array(design.names)[resting]
+    if (named := resting & ~separated_terms(design)).any():
+        terms = np.array(design.names)[named]
         others = f"For such a term use {alternatives(['exact_fits', 'effects'])}."
         warn_about(
             terms,

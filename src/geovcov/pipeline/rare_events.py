@@ -4,6 +4,7 @@ import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.errors import listing, warn_about
+from geovcov.models.separation import separated_terms
 from geovcov.models.terms import terms_of_interest
 from geovcov.utils.arrays import Mask
 
@@ -11,21 +12,7 @@ _FEWEST_EVENTS, _FEWEST_BY_DUMMY = 10, 5
 
 
 def report_separation(design: Design) -> Mask:
-    """The terms of a GLM whose estimates would grow without bound.
-
-    Such a term is identified by perfectly predicted rows alone: its variance rests on them, and
-    along its direction the linear index of the other rows stands still.
-    """
-    if design.curvature is None or design.outcome is None or design.lacks("residuals"):
-        return np.zeros(len(design.names), dtype=bool)
-    small = 0.05 * max(1.0, design.residuals.std())
-    perfect = np.maximum(design.error_scale, np.abs(design.residuals)) < small
-    perfect &= (design.outcome == 0) | (design.outcome == 1)
-    squares = design.influence**2
-    direction = np.abs(design.influence) * (design.error_scale / design.working_weights)[:, None]
-    separated = squares[perfect].sum(axis=0) > 0.9 * squares.sum(axis=0)
-    separated &= direction[~perfect].max(axis=0, initial=0) < 0.02 * direction.max(axis=0)
-    if separated.any():
+    if (separated := separated_terms(design)).any():
         terms = np.array(design.names)[separated]
         warn_about(
             terms,
@@ -37,19 +24,20 @@ def report_separation(design: Design) -> Mask:
 
 
 def report_few_events(design: Design, separated: Mask) -> None:
-    """For a binary outcome, whose events are its rarer value, and for a GLM's counts."""
+    """For a binary outcome, whose events are its rarer value, and for a GLM's positive counts."""
     y = design.outcome
     if y is None or y.min() < 0 or (design.curvature is None and y.max() != 1) or (y % 1).any():
         return
     binary = y.max() == 1
-    events = 1 - y if binary and y.mean() > 0.5 else y
+    events = 1.0 * (y == 0 if binary and y.mean() > 0.5 else y > 0)
     advice = "Tests then reject too often, under any method. Use more rows, or a commoner outcome."
     if (count := np.count_nonzero(events)) < min(_FEWEST_EVENTS, len(y) / 4):
         warn_about(design.names, f"Only {count} events carry the estimates. {advice}")
     elif design.curvature is not None and design.regressors is not None:
         x = design.regressors
-        dummies = np.flatnonzero(((x == 0) | (x == 1)).all(axis=0) & design.varying & ~separated)
-        ones = events @ x[:, dummies]
+        high, low = x == x.max(axis=0), x == x.min(axis=0)
+        dummies = np.flatnonzero((high | low).all(axis=0) & design.varying & ~separated)
+        ones = events @ high[:, dummies]
         few = dummies[np.minimum(ones, events.sum() - ones) < _FEWEST_BY_DUMMY]
         if len(few) and len(terms := np.array(design.names)[few[terms_of_interest(design)[few]]]):
             warn_about(

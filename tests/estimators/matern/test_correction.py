@@ -181,3 +181,15 @@ def test_a_unit_that_dominates_the_counts_is_named(size, warns):
     frame.loc[frame["id"] == 7, "count"] *= size
     found = gv.fit("count ~ x | id + year", frame, family="poisson").spatial
     assert any("Unit 7 alone" in text for text in found.warnings) == warns
+
+
+def test_a_city_with_half_of_the_sites_does_not_hide_the_countryside():
+    rng = np.random.default_rng(2)
+    places = np.vstack([3 * rng.normal(size=(800, 2)), rng.uniform(-1000, 1000, (900, 2))])
+    x, y = rng.normal(size=(2, len(places))) * np.where(places[:, 0] > 500, 3, 1)
+    fit = pf.feols("y ~ x", pd.DataFrame({"x": x, "y": y, "e": places[:, 0], "n": places[:, 1]}))
+    found, turned = (
+        gv.infer(fit, "matern", coords=sign * places, structure=0).table.se["x"] for sign in (1, -1)
+    )
+    assert found == approx(turned, rel=1e-3)
+    assert found == approx(fit.vcov("hetero").se()["x"], rel=0.2)

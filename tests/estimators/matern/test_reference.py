@@ -85,6 +85,6 @@ def test_without_the_correction_the_error_model_is_the_whole_answer(name, option
 
 
 def test_a_matrix_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr("geovcov.estimators.matern.error_model._MOST_DENSE_ROWS", 50)
+    monkeypatch.setattr("geovcov.estimators.shared.error_model._MOST_DENSE_ROWS", 50)
     with pytest.raises(gv.GeovcovError, match=r"Use \.table"):
         Case("ols").infer("matern").error_model.matrix()

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pyfixest as pf
 import pytest
 
 import geovcov as gv
-from samples import towns, with_states
+from samples import real, towns, with_states
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 
@@ -77,3 +78,9 @@ def test_two_treated_villages_give_few_degrees_of_freedom():
     people["y"] += 0.3 * rng.normal(size=len(people))
     for frame in (people, villages):
         assert any("few degrees of freedom" in text for text in infer("y ~ x", frame).warnings)
+
+
+def test_the_column_that_the_outcome_was_made_from_is_no_grouping():
+    frame = real("county_years.csv").query("year == 1990").sample(300, random_state=0)
+    frame = frame.assign(y=1.0 * (frame.murders > 0), x=np.log(frame.population))
+    assert "murders" not in gv.infer(pf.feols("y ~ x", frame), "matern").summary()

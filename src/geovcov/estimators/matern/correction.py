@@ -15,8 +15,8 @@ from scipy import optimize, sparse, special
 
 from geovcov.core.design import Design
 from geovcov.estimators.matern import tuning
-from geovcov.estimators.matern.error_model import ErrorModel
 from geovcov.estimators.matern.score_kernel import kernel_root, tolerance
+from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.worst_case import CovarianceFamily
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.spatial.sites import Sites

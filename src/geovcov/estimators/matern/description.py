@@ -13,8 +13,10 @@ from geovcov.estimators.matern.model_based import term_variances
 from geovcov.estimators.matern.skedastic import variance_drivers
 from geovcov.estimators.matern.specification import Specification
 from geovcov.gaussian_process.fit import fit_covariance
+from geovcov.models.separation import separated_terms
 from geovcov.utils.arrays import Array
 
+_OURS = "geovcov's extension of Kelly's estimator, which is preset='paper'"
 _MOVED = 0.1
 """The change in a log standard error from which it is said to depend on the range's bound."""
 
@@ -33,12 +35,8 @@ def label(fit: FittedErrorModel, spec: Specification) -> str:
         parts.append(f"shocks by {' and '.join(shocks)}")
     parts.append("two-step ML" if spec.two_step else "REML" if spec.reml else "ML")
     parts += ["robust"] * spec.robust + ["Vecchia approximation"] * (not _is_exact(fit, spec))
-    name = (
-        "Direct Matérn"
-        if spec.paper and not spec.robust
-        else "Direct Matérn, geovcov's extension of Kelly's"
-    )
-    return f"{name} ({', '.join(parts)})"
+    whose = "Kelly's estimator" if spec.paper and not spec.robust else _OURS
+    return f"Direct Matérn ({whose}; {', '.join(parts)})"
 
 
 def fit_details(fit: FittedErrorModel, spec: Specification) -> dict[str, Any]:
@@ -78,7 +76,8 @@ def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
 
 
 def warn_of_misfit(design: Design, misspecification_z: Array) -> None:
-    if (doubtful := design.varying & (misspecification_z > tuning.MISFIT_Z)).any():
+    doubtful = design.varying & (misspecification_z > tuning.MISFIT_Z) & ~separated_terms(design)
+    if doubtful.any():
         terms = np.array(design.names)[doubtful]
         warn_about(
             terms,

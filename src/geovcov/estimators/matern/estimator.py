@@ -91,9 +91,9 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
 METHOD = Method(
     name="matern",
     estimator=matern,
-    summary="The default: fits a spatial covariance, and corrects it by the scores",
+    summary="The default, geovcov's extension of Kelly's: a fitted covariance, corrected by scores",
     source="geovcov's extension of Kelly, Direct Standard Errors for Regressions with Spatially "
-    "Autocorrelated Residuals",
+    "Autocorrelated Residuals, whose own estimator is preset='paper'",
     options=[
         Option("preset", "choice", "Kelly's own estimator in place of ours", choices=["paper"]),
         Option(

@@ -6,11 +6,11 @@ import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
-from geovcov.estimators.matern.error_model import ErrorModel, TimeFactor, components_of
 from geovcov.estimators.matern.panel import fit_panel, summarize
 from geovcov.estimators.matern.skedastic import fit_relative_sd
 from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.by_period import fit_by_period, without_effects
+from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.residual_fit import fit_rows
 from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.covariance import Covariance
@@ -50,14 +50,5 @@ def fit_error_model(design: Design, spec: Specification) -> FittedErrorModel:
     else:
         fits = [fit_rows(design, spec.layout, spec.fixed, reml=spec.reml, relative_sd=sd)]
         covariance = fits[0].covariance
-    return FittedErrorModel(design, _as_model(covariance, spec, sd), covariance, residuals, fits)
-
-
-def _as_model(covariance: Covariance, spec: Specification, sd: Array) -> ErrorModel:
-    layout, p = spec.layout, covariance.parameters
-    if layout.panel is None:
-        return ErrorModel(components_of(covariance, spec.groups, np.arange(len(sd))), sd)
-    name = f"AR(1), with a permanent share of {p.permanent:.6g}" if p.permanent else "AR(1)"
-    periods = layout.panel.periods.of_row
-    time = TimeFactor(name, periods, p.across_time(layout.lags), p.autocorrelation)
-    return ErrorModel(components_of(covariance, spec.groups, spec.unit_of_row, time), sd)
+    model = ErrorModel.of(covariance, spec.groups, sd)
+    return FittedErrorModel(design, model, covariance, residuals, fits)

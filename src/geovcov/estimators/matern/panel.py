@@ -15,9 +15,9 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from geovcov.core.design import Design
-from geovcov.estimators.matern.error_model import Component, TimeFactor, components_of
 from geovcov.estimators.matern.serial import fit_autocorrelation, fit_common_shocks, lags_between
 from geovcov.estimators.matern.specification import Specification
+from geovcov.estimators.shared.error_model import Component, TimeFactor, components_of
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.estimators.shared.residual_fit import fit_rows
 from geovcov.gaussian_process.coarse_fit import Fitted
@@ -121,7 +121,8 @@ def _within_units(
     effects = [codes for codes in regions if not nested(codes, unit)]
     # Zeros in the holes dilute every correlation between units, by their overlap.
     overlap, deviations = float(np.clip(cells.overlap, _ROUNDING, 1)), cells.deviations
-    fixed = replace(spec.fixed, structure=spec.fixed.structure and spec.fixed.structure * overlap)
+    given = spec.fixed.structure
+    fixed = replace(spec.fixed, structure=None if given is None else given * overlap)
 
     for time, contrasts in _time_factors(spec, cells, centred):
         values = deviations @ contrasts
@@ -199,7 +200,7 @@ def _groups_across_units(design: Design, spec: Specification, sd: Array) -> list
     layout = Layout(spec.layout.sites, None, tuple(groups.values()))
     fitted = fit_rows(design, layout, FixedParameters(structure=0), reml=spec.reml, relative_sd=sd)
     found = components_of(fitted.covariance, Groupings(None, groups), np.arange(design.nobs))
-    return found[1:]
+    return [one for one in found if one.source in groups]
 
 
 def _undiluted(covariance: Covariance, overlap: float) -> Covariance:

@@ -14,6 +14,8 @@ from geovcov.utils.cache import geometry
 
 _EXACT_ROWS, _EXACT, _CLOSE = 500, 1e-9, 1e-4
 """Up to so many rows the root leaves out the first share of the kernel, and above the second."""
+_KEPT = 0.9
+"""The least share of a site's own weight that a root of the largest size must keep."""
 _BANDWIDTH_SITES = 2_000
 _MOST_COLUMNS, _MOST_NUMBERS = 600, 2**27
 
@@ -41,9 +43,19 @@ def tolerance(sites: Sites) -> float:
 
 
 def kernel_root(sites: Sites) -> Array:
-    """Sites × rank."""
-    key = "score kernel", sites.key, tolerance(sites)
-    return geometry.get(key, lambda: _cholesky(sites.points / bandwidth(sites), tolerance(sites)))
+    """Sites × rank.
+
+    Where one city has most of the sites, h is of its size, and no thin root holds the rest of
+    the map. Then h is doubled until one does.
+    """
+
+    def solve() -> Array:
+        points = sites.points / bandwidth(sites)
+        while ((root := _cholesky(points, tolerance(sites))) ** 2).sum(axis=1).min() < _KEPT:
+            points = points / 2
+        return root
+
+    return geometry.get(("score kernel", sites.key, tolerance(sites)), solve)
 
 
 def _cholesky(points: Array, tolerance: float) -> Array:

@@ -8,7 +8,7 @@ from scipy import optimize
 from geovcov.core.design import Design
 from geovcov.data.panel import Periods
 from geovcov.estimators.matern import tuning
-from geovcov.estimators.matern.error_model import Component, TimeFactor
+from geovcov.estimators.shared.error_model import Component, TimeFactor
 from geovcov.regression.fixed_effects import dummies
 from geovcov.utils.arrays import CHUNK_SIZE, Array
 

@@ -35,6 +35,8 @@ class Specification:
     paper: bool
     reml: bool
     robust: bool
+    unordered: bool
+    """Whether the periods were read from a fixed effect."""
 
     @property
     def unit_of_row(self) -> Codes:
@@ -47,11 +49,6 @@ class Specification:
         """Those whose default depends on others."""
         found = {"likelihood": "reml" if self.reml else "ml", "robust": self.robust}
         return found | ({"smoothness": self.fixed.smoothness} if self.fixed.structure != 0 else {})
-
-    @property
-    def unordered(self) -> bool:
-        """Whether the periods were read from a fixed effect."""
-        return self.layout.panel is None and self.fixed.autocorrelation is not None
 
     @property
     def two_step(self) -> bool:
@@ -100,7 +97,7 @@ def specify(
     )
     if waves is not None:
         periods, fixed = waves, replace(fixed, autocorrelation=0.0)
-    return Specification(layout, periods, named, fixed, paper, reml, robust)
+    return Specification(layout, periods, named, fixed, paper, reml, robust, waves is not None)
 
 
 def _periods_to_fit(where: Where) -> Periods | None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from geovcov.core.design import Design
@@ -61,12 +62,13 @@ def advise_on_groups(
 def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
     """From the fewest groups up, without those that the model has shocks for."""
     frame, sites, named = design.data, spec.layout.sites.of_row, spec.groups.others.values()
+    outcome = pd.factorize(design.residuals if design.outcome is None else design.outcome)[0]
 
     def unnamed() -> Iterator[tuple[str, Codes]]:
         for name, codes in column_groupings(frame, design.nobs / 2, _MOST_GAPS):
             is_dummy = codes.max() == 1 and name in frame and frame[[name]].isin([0, 1]).any().all()
             codes = np.where(codes < 0, codes.max() + 1, codes)
-            if is_dummy or name == design.outcome_name or name in design.names:
+            if is_dummy or name in design.names or nested(codes, outcome):
                 continue
             if spec.layout.panel is not None and not nested(spec.unit_of_row, codes):
                 continue

@@ -13,6 +13,7 @@ from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
 from geovcov.estimators.matern_hac.kernel import MaternKernel, period_correlations
 from geovcov.estimators.shared.by_period import fit_by_period, warn_if_short
+from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
 from geovcov.estimators.shared.matern_options import (
     APPROX,
@@ -72,6 +73,7 @@ def matern_hac(
     parts += [meat] + ["Vecchia approximation"] * (not layout.exact)
     normal, label = student(design, np.inf), f"Matérn-kernel HAC ({', '.join(parts)})"
     described: dict[str, Any] = {"label": label, "details": details, "diagnostics": diagnostics}
+    described["error_model"] = ErrorModel.of(covariance)
     if meat == "products":
         return sandwich(design, Sandwich(kernel.on_pairs(), repair=repair), normal, **described)
     half = (design.scores * design.residuals[:, None]).T @ kernel.times(design.influence)

@@ -183,7 +183,8 @@ def _on_other_methods(compared: pd.DataFrame, p: float) -> Iterator[str]:
 
 def _cited(answer: Answer) -> str:
     title = answer.label.partition(" (")[0]  # the fitted parameters follow
-    cited = f"the {title} method (after {find(answer.setting.name).source})"
+    source = find(answer.setting.name).source
+    cited = f"the {title} method ({source if source.startswith('geovcov') else f'after {source}'})"
     groups = answer.setting.options.get("groups")
     if groups is None or len(groups) == 0:
         return cited

@@ -1,4 +1,4 @@
-"""The errors' covariance Σ, as a sum of components: equation 1 of the manual's page."""
+"""The errors' covariance Σ, as a sum of components: equation 1 in docs/matern.md."""
 
 from __future__ import annotations
 
@@ -96,6 +96,20 @@ class ErrorModel:
 
     components: list[Component]
     relative_sd: Array
+
+    @classmethod
+    def of(
+        cls, covariance: Covariance, groups: Groupings | None = None, sd: Array | None = None
+    ) -> ErrorModel:
+        """From one covariance for all the rows."""
+        layout, p = covariance.layout, covariance.parameters
+        members, time = np.arange(len(layout)), None
+        if (panel := layout.panel) is not None:
+            name = "AR(1)" + f", with a permanent share of {p.permanent:.6g}" * bool(p.permanent)
+            matrix, members = p.across_time(layout.lags), panel.unit_of_row
+            time = TimeFactor(name, panel.periods.of_row, matrix, p.autocorrelation)
+        found = components_of(covariance, groups or Groupings(None, {}), members, time)
+        return cls(found, np.ones(len(layout)) if sd is None else sd)
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
