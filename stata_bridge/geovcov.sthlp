@@ -66,7 +66,7 @@ and {opt preset(paper)} is his{p_end}
 {synopt:{opt coords(varlist)}}Planar coordinates, in any dimension and unit; or a geometry{p_end}
 {synopt:{opt locations(filename)}}Holds the coordinates, in one row for each place{p_end}
 {synopt:{opt on(varlist)}}The key that finds a row's place there, such as fips or fips=GEOID{p_end}
-{synopt:{opt unit(varname)}}The units of a panel{p_end}
+{synopt:{opt unit(varname)}}The units of a panel: a column, or several as in county#sector{p_end}
 {synopt:{opt time(varname)}}Its periods{p_end}
 {syntab:vce(matern)}
 {synopt:{opt preset(paper)}}Kelly's own estimator in place of ours{p_end}
@@ -81,14 +81,16 @@ columns that the call does not name{p_end}
 {synopt:[{cmd:no}]{opt anisotropy}}Fit a ratio of ranges, and an angle from east towards north. Only unless structure(0). Default: off{p_end}
 {synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Default: auto{p_end}
 {syntab:vce(conley)}
-{synopt:{opt cutoff(#|auto)}}Pairs further apart do not count. 'auto' takes the range that the default method fits. Required{p_end}
+{synopt:{opt cutoff(#|auto)}}Pairs further apart do not count. 'auto' takes the range that the default method fits, and a list
+has one for each of coords(). Required{p_end}
 {synopt:{opt kernel(uniform|bartlett|epanechnikov)}}The weights within the cutoff: uniform by default{p_end}
+{synopt:{opt cluster(varlist)}}Rows that share any of these, such as industry or a#b, may be correlated at any distance{p_end}
 {synopt:{opt lag(#|inf)}}How far apart in time a unit pairs with itself, such as 2 or 8 weeks: at any lag by default (in the
 unit of time()){p_end}
 {synopt:{opt time_kernel(uniform|bartlett|epanechnikov)}}The weights up to that lag: Bartlett's by default. Only with a finite lag(){p_end}
 {synopt:[{cmd:no}]{opt across_periods}}Pair neighbours in different periods too, by the product of the two kernels. Only with time(), and
 without preset(fixest). Default: off{p_end}
-{synopt:{opt distance(spherical|triangular|acreg)}}The great circle by default, or your own{p_end}
+{synopt:{opt distance(spherical|triangular|acreg)}}The great circle by default, or your own distances or network{p_end}
 {synopt:[{cmd:no}]{opt small_sample}}Multiply by n/(n−K), as by default, but not in acreg or conleyreg{p_end}
 {synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
 {synopt:{opt preset(fixest|acreg|conleyreg)}}That program's conventions{p_end}

@@ -15,6 +15,7 @@ from geovcov.hosts.toolkit import (
     Absorber,
     IndependentColumns,
     match_labelled,
+    named_clusters,
     pseudo_inverse,
     require_optimum,
 )
@@ -52,7 +53,11 @@ def read_design(results: Any, data: Any = None) -> Design:
         design = (_absorbing_design if kind == "AbsorbingLS" else _iv_design)(results, data)
     if design.instruments is None:  # the others' conditions are checked where they are known
         require_optimum(design)
-    return design
+    panel = getattr(getattr(results, "_deferred_cov", None), "__self__", None)
+    labels = getattr(panel, "_clusters", getattr(results, "_cov_config", {}).get("clusters"))
+    if labels is None or len(labels) != design.nobs:
+        return design
+    return replace(design, clusters=named_clusters(design.data, labels))
 
 
 def _least_squares(

@@ -17,6 +17,8 @@ from geovcov_pyfixest.internals.reading import read_design
 
 _sums: ContextVar[list[Any] | None] = ContextVar("sums", default=None)
 """The weights of the sums that the host's `aggregate` is forming."""
+_second_stage: ContextVar[Any] = ContextVar("second_stage", default=None)
+"""The fit whose clustered vcov did2s is about to compute, from its residuals alone."""
 
 
 def plan(patches: Patches, spatial: property) -> None:
@@ -26,6 +28,7 @@ def plan(patches: Patches, spatial: property) -> None:
     )
     for module in (front, two_stage):
         patches.wrap(module, "_did2s_estimate", _two_stages, takes=("treatment",))
+        patches.wrap(module, "_did2s_vcov", _note_clusters, takes=("cluster",))
     study, lpdid = saturated.SaturatedEventStudy, projections.LPDID
     for cls in (two_way.TWFE, two_stage.DID2S, study, lpdid):
         patches.wrap(cls, "__init__", _note_input, takes=("data",))
@@ -47,8 +50,16 @@ def _two_stages(original: Function, *args: Any, **kwargs: Any) -> Any:
         found = original(*args, **kwargs)
     # The host's own answer stands whatever becomes of these notes. Without them we refuse.
     with suppress(Exception):
+        _second_stage.set(found[0])
         did.note_first_stage(found[0], fits[0], arguments(original, *args, **kwargs)["treatment"])
     return found
+
+
+def _note_clusters(original: Function, *args: Any, **kwargs: Any) -> Any:
+    if (second := _second_stage.get()) is not None:
+        did.note_clusters(second, arguments(original, *args, **kwargs)["cluster"])
+        _second_stage.set(None)
+    return original(*args, **kwargs)
 
 
 def _note_input(original: Function, estimator: Any, *args: Any, **kwargs: Any) -> None:

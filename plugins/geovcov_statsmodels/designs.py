@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -17,6 +18,7 @@ from geovcov.hosts.toolkit import (
     Rows,
     estimate,
     match_labelled,
+    named_clusters,
     pseudo_inverse,
     require_free,
     require_optimum,
@@ -56,8 +58,14 @@ def read_design(fit: Any, data: Any = None) -> Design:
         )
     rows, family = _rows(model, data), _family(fit, kind)
     if family is None:
-        return index_design(fit, _names(fit), outcome_name=str(model.endog_names), **rows.fields)
-    return _single_index(fit, family, rows)
+        design = index_design(fit, _names(fit), outcome_name=str(model.endog_names), **rows.fields)
+    else:
+        design = _single_index(fit, family, rows)
+    labels = (getattr(fit, "cov_kwds", None) or {}).get("groups")
+    if getattr(fit, "cov_type", "") != "cluster" or labels is None or len(labels) != len(rows):
+        return design
+    used = np.isin(np.asarray(rows.positions), np.asarray(design.positions))
+    return replace(design, clusters=named_clusters(design.data, np.asarray(labels)[used]))
 
 
 def _names(fit: Any) -> list[str]:

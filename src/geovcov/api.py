@@ -111,7 +111,7 @@ def located_rows(
     )
 
     def located(name: str, value: Any) -> Any:
-        if name in ("locations", "on"):
+        if name in ("locations", "on", "distance"):
             return value
         if isinstance(value, pd.DataFrame):
             return [located(name, column) for _, column in value.items()]

@@ -84,6 +84,10 @@ def note_first_stage(second: Any, first: Any, treatment: str | None) -> None:
     vars(second).update({_FIRST_STAGE: stage, IDENTIFIERS: [first._depvar, *effects]})
 
 
+def note_clusters(second: Any, cluster: str) -> None:
+    setattr(second, state.CLUSTERS, [cluster])
+
+
 def note_input(estimator: Any, data: pd.DataFrame) -> None:
     """These estimators renumber the rows, and lpdid sorts them."""
     keys = [estimator._idname, estimator._tname]
@@ -189,8 +193,8 @@ def adopt_projections(fit: Any, inference: Inference) -> None:
     table = fit._coeftable.copy()
     for ours, theirs in state.TIDY.items():
         table[theirs] = inference.table[ours]
+    vars(fit).update({state.INFERENCE: inference, state.CLUSTERS: state.cluster_names(fit)})
     fit._coeftable, fit._vcov = table, inference.method
-    setattr(fit, state.INFERENCE, inference)
 
 
 def projections_summary(fit: Any, level: float) -> FitSummary:

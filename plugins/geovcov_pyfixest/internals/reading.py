@@ -1,9 +1,11 @@
 """Any of pyfixest's fits as a Design, or as a FitSummary."""
 
+from dataclasses import replace
 from typing import Any
 
 from geovcov.core.design import Design
 from geovcov.core.fit_summary import FitSummary
+from geovcov.errors import WarningLog
 from geovcov_pyfixest.internals import did, fits, state
 from geovcov_pyfixest.versions import HOST
 
@@ -12,8 +14,13 @@ from geovcov_pyfixest.versions import HOST
 def read_design(fit: Any, data: Any = None) -> Design:
     fit = did.regression_of(fit)
     if did.is_projections(fit):
-        return did.projections_design(fit, data)
-    return did.completed(fit, fits.regression_design(fit, data))
+        design = did.projections_design(fit, data)
+    else:
+        design = did.completed(fit, fits.regression_design(fit, data))
+    clusters = {}
+    with WarningLog(catch=True):  # with store_data=False, data= may lack them
+        clusters = design.rows.clusterings(state.cluster_names(fit), "cluster")
+    return replace(design, clusters=clusters) if clusters else design
 
 
 def read_summary(fit: Any, level: float) -> FitSummary:

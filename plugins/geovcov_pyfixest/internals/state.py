@@ -16,6 +16,8 @@ from geovcov.errors import GeovcovError
 INFERENCE = "_geovcov_inference"
 GIVEN = "_geovcov_given"
 """The frame, if any, that was passed as data= for that inference."""
+CLUSTERS = "_geovcov_clusters"
+"""The columns of the clustered vcov that it replaced, or that pyfixest does not keep."""
 TIDY = {"estimate": "Estimate", "se": "Std. Error", "t": "t value", "p": "Pr(>|t|)"}
 TIDY |= {"lower": "2.5%", "upper": "97.5%"}
 _USUAL_SSC = {"k_adj": True, "k_fixef": "nonnested", "G_adj": True, "G_df": "min"}
@@ -75,12 +77,20 @@ def is_two_stage(fit: Any) -> bool:
     return fit._method == "did2s"
 
 
+def cluster_names(fit: Any) -> list[str]:
+    if getattr(fit, "_is_clustered", False):
+        return list(fit._clustervar)
+    own = getattr(fit, "_vcov", None)  # lpdid keeps what it was given
+    return list(own.values()) if isinstance(own, dict) else vars(fit).get(CLUSTERS, [])
+
+
 def unusual_ssc(fit: Any) -> dict[str, Any]:
     return {k: v for k, v in fit._ssc_dict.items() if v != _USUAL_SSC.get(k, v)}
 
 
 def adopt(fit: Any, inference: Inference, data: Any = None) -> None:
     """Make the fit report this inference, with nothing left of its earlier vcov."""
+    clusters = cluster_names(fit)
     release(fit)
     had_data = hasattr(fit, "_data")
     if not had_data:
@@ -95,7 +105,7 @@ def adopt(fit: Any, inference: Inference, data: Any = None) -> None:
     fit._vcov = inference.vcov.reindex(index=names, columns=names).to_numpy(copy=True)
     fit._vcov_type, fit._vcov_type_detail = inference.method, inference.label
     own = data is getattr(fit, "_data", None)  # which lean=True is about to discard
-    vars(fit).update({INFERENCE: inference, GIVEN: None if own else data})
+    vars(fit).update({INFERENCE: inference, GIVEN: None if own else data, CLUSTERS: clusters})
     publish(fit, inference, 0.05)
 
 
@@ -104,7 +114,7 @@ def _own_vcov(fit: Any) -> Callable[..., Any]:
 
 
 def release(fit: Any) -> None:
-    for name in (INFERENCE, GIVEN):
+    for name in (INFERENCE, GIVEN, CLUSTERS):
         vars(fit).pop(name, None)
 
 

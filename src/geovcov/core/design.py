@@ -119,6 +119,8 @@ class Design:
 
     verified: bool = False
     """Whether `family` has been held against the host's fit, and so needs no check here."""
+    clusters: Mapping[str, Codes] = field(default_factory=dict)
+    """Those of the host's own standard errors, which a spatial method must not drop in silence."""
     residual_makers: Sequence[ResidualMaker] = ()
     """One for each index, where the residuals are not those of a regression on `regressors`."""
     controls: Array | None = None
@@ -367,11 +369,14 @@ class Design:
         """The fixed effects by the names of their columns, whether absorbed or written out."""
         return fitted_groupings(self.data, self.names, self.effects, self.residual_maker.absorbs)
 
-    def cluster_factor(self, clusters: Codes) -> float:
+    def cluster_factor(self, *clusterings: Codes) -> float:
         """CRV1's small-sample factor, which does not count levels nested in the clusters."""
-        inside = sum(int(codes.max()) for codes in self.counted_effects if nested(codes, clusters))
-        count = int(clusters.max()) + 1
-        return count / (count - 1) * (self.nobs - 1) / (self.residual_df + inside)
+        inside = [e for e in self.counted_effects if any(nested(e, c) for c in clusterings)]
+        count, levels = (
+            min(int(c.max()) for c in clusterings) + 1,
+            sum(int(e.max()) for e in inside),
+        )
+        return count / (count - 1) * (self.nobs - 1) / (self.residual_df + levels)
 
     def index_of(self, term: str) -> int:
         if term not in self.names:

@@ -30,6 +30,7 @@ ABILITIES = {
     "indices": ("models with several indices", True),
     "transformed": ("differenced or quasi-demeaned rows", True),
     "panels": ("panels", False),
+    "clusters": ("clusters of distant rows", False),
     "exact_fits": ("terms that rest on exactly fitted rows", False),
     "maps": ("maps, from coordinates that it does not otherwise need", False),
 }

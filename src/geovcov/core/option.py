@@ -66,6 +66,8 @@ class Option:
     within: tuple[float, float] = (-math.inf, math.inf)
     strict: bool = False
     unit: str = ""
+    by_axis: bool = False
+    """Whether a length may be a list, with one for each coordinate."""
     acts: When | None = None
     """If it does not always have an effect. The pipeline warns when it is given in vain."""
 
@@ -88,6 +90,8 @@ class Option:
             return number(self.name, value, *self.within, strict=self.strict)
         if self.kind == "count" or (self.kind == "clusters" and isinstance(value, Real)):
             return count(self.name, value, *self.within)
+        if self.kind == "length" and np.ndim(value) == 1 and self.by_axis:
+            return tuple(number(self.name, one, 0, strict=True) for one in value)
         if self.kind == "length" and not isinstance(value, str):
             return number(self.name, value, 0, strict=True)
         if self.kind == "columns":
@@ -115,9 +119,14 @@ LOCATION = (
     Option("coords", "columns", "Planar coordinates, in any dimension and unit; or a geometry"),
     Option("locations", "table", "Holds the coordinates, in one row for each place"),
     Option("on", "columns", "The key that finds a row's place there, such as fips or fips=GEOID"),
-    Option("unit", "column", "The units of a panel"),
+    Option("unit", "column", "The units of a panel: a column, or several as in county^sector"),
     Option("time", "column", "Its periods"),
 )
 """The pipeline turns these into the `Where` that an estimator gets."""
 
 REPAIR = Option("repair", "flag", "Set the matrix's negative eigenvalues to zero", True)
+CLUSTER = Option(
+    "cluster",
+    "columns",
+    "Rows that share any of these, such as industry or a^b, may be correlated at any distance",
+)

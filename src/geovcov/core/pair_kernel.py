@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import combinations, compress
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +16,13 @@ import pandas as pd
 from geovcov.data.rows import group_codes
 from geovcov.errors import GeovcovError
 from geovcov.regression.fixed_effects import crossed, dummies, members
-from geovcov.spatial.kernel_sums import KERNELS, ByCoordinates, kernel_weights, lag_weights
+from geovcov.spatial.kernel_sums import KERNELS, ByCoordinates, lag_weights
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 from geovcov.utils.options import choice, number
+
+_SMALL_CLUSTER, _DENSE_PAIRS = 16, 50
+"""Too few rows for a block of their own; and the pairs that cost as much as a fast sum's row."""
 
 Rule = Callable[[Codes, Codes], Array]
 """Gives the weights for two vectors of numbers, pair by pair, or for a column and a vector."""
@@ -60,9 +66,7 @@ class PairKernel:
             totals = sites.total(scores)
             return totals.T @ near.sums(totals, reach, kernel)
 
-        return cls(
-            sites.of_row, lambda i, j: kernel_weights(near.between(i, j), reach, kernel), meat
-        )
+        return cls(sites.of_row, partial(near.weights, cutoff=reach, kernel=kernel), meat)
 
     @classmethod
     def time(cls, times: Any, lag: float, kernel: str = "bartlett") -> PairKernel:
@@ -118,12 +122,7 @@ class PairKernel:
         if self.between is not None and other.between is not None:
             return both
         clusters, within = (self, other) if self.between is None else (other, self)
-
-        def meat(scores: Array) -> Array:
-            each = (within._meat_among(rows, scores) for rows in members(clusters.cells))
-            return sum(each, np.zeros((scores.shape[1],) * 2))
-
-        return replace(both, fast_meat=meat)
+        return replace(both, fast_meat=partial(within._meat_within, clusters.cells))
 
     def __or__(self, other: PairKernel) -> PairKernel:
         def rule(some: Codes, others: Codes) -> Array:
@@ -134,6 +133,40 @@ class PairKernel:
 
         both = self & other
         return replace(PairKernel.on_rows(both.cells, rule), fast_meat=meat)
+
+    def or_clusters(self, clusterings: Sequence[Codes]) -> PairKernel:
+        """The union with all of them, summed by inclusion and exclusion."""
+
+        def meat(scores: Array) -> Array:
+            total = self.meat(scores)
+            for count in range(1, len(clusterings) + 1):
+                for cells in (reduce(crossed, some) for some in combinations(clusterings, count)):
+                    added = PairKernel(cells).meat(scores) - self._meat_within(cells, scores)
+                    total = total - (-1) ** count * added
+            return total
+
+        return replace(reduce(or_, map(PairKernel, clusterings), self), fast_meat=meat)
+
+    def _meat_within(self, clusters: Codes, scores: Array) -> Array:
+        """The sum over the pairs that share a cluster."""
+        if self.between is None:
+            return PairKernel(crossed(self.cells, clusters)).meat(scores)
+        sizes = np.bincount(clusters)
+        small = np.flatnonzero(sizes[clusters] <= _SMALL_CLUSTER)
+        small, total = small[np.argsort(clusters[small])], np.zeros((scores.shape[1],) * 2)
+        for shift in range(min(_SMALL_CLUSTER, len(small))):  # all the small clusters at once
+            i, j = small[shift:], small[: len(small) - shift]
+            i, j = np.array([i, j])[:, clusters[i] == clusters[j]]
+            if not len(i):
+                break
+            for some, others in [(i, j), (j, i)] if shift else [(i, i)]:
+                total += (scores[some].T * self.weights(some, others)) @ scores[others]
+        for rows in compress(members(clusters), sizes > _SMALL_CLUSTER):
+            if self.fast_meat is not None and len(rows) ** 2 > _DENSE_PAIRS * len(scores):
+                total += self.fast_meat(scores * (clusters == clusters[rows[0]])[:, None])
+            else:
+                total += self._meat_among(rows, scores)
+        return total
 
     def _meat_among(self, rows: Codes, scores: Array) -> Array:
         _, first, cell = np.unique(self.cells[rows], return_index=True, return_inverse=True)

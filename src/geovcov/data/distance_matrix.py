@@ -25,7 +25,8 @@ def read_distance_matrix(matrix: Any, where: Where) -> ByMatrix:
     shape = np.shape(matrix)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise GeovcovError(
-            f"distance= must be one of {listing(map(repr, METRICS))} or a square matrix."
+            f"distance= must be one of {listing(map(repr, METRICS))}, a square matrix, an edge "
+            "list or libpysal's weights."
         )
     matrix = _with_columns_like_rows(matrix)
     chosen, of_row = _matrix_entries(matrix, where)
@@ -61,7 +62,9 @@ def _matrix_entries(matrix: Any, where: Where) -> tuple[Codes, Codes]:
     entries = _by_position(size, where)
     if isinstance(matrix, pd.DataFrame):
         bare = counts_rows(matrix.index) and counts_rows(matrix.columns)
-        entries = _by_label(matrix.index, bare, where, entries)
+        entries = by_label(matrix.index, bare, where, entries)
+    elif entries is not None:
+        _report_two_orders(size, where, entries)
     if entries is None:
         raise GeovcovError(
             f"distance= is {size:,} × {size:,}, but the fit has {len(where.rows):,} rows. Give it "
@@ -72,12 +75,26 @@ def _matrix_entries(matrix: Any, where: Where) -> tuple[Codes, Codes]:
 
 
 def _by_position(size: int, where: Where) -> Codes | None:
-    if where.units is not None and size == len(where.units[1]) < len(where.rows):
-        return where.units[0]
-    return where.rows.in_order(size)
+    by_row = where.rows.in_order(size)
+    if where.units is None or size != len(where.units[1]):
+        return by_row
+    return where.units[0] if size < len(where.rows) else by_row
 
 
-def _by_label(given: pd.Index, bare: bool, where: Where, in_order: Codes | None) -> Codes | None:
+def _report_two_orders(size: int, where: Where, entries: Codes) -> None:
+    by_row = where.rows.in_order(size)
+    if where.units is None or size != len(where.units[1]) or by_row is None:
+        return
+    if not np.array_equal(by_row, where.units[0]):
+        taken = "the data's rows" if np.array_equal(entries, by_row) else "the sorted units"
+        warn(
+            "distance= has no labels, and could be in the order of the data's rows or in that of "
+            f"the sorted units, which differ. It was read by {taken}. Label it, as in "
+            "pd.DataFrame(matrix, index=units, columns=units)."
+        )
+
+
+def by_label(given: pd.Index, bare: bool, where: Where, in_order: Codes | None) -> Codes | None:
     """A `bare` frame has only the 0, 1, 2, … that pandas gives to an array."""
     frame, found = where.rows.frame, None
     if where.units is not None and given.nlevels == 1:

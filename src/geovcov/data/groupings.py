@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,17 @@ def fitted_groupings(
         twin = any(same_partition(other, codes) for other in found.values())
         if not known and not twin and absorbs(codes):
             found[name] = codes
+    return found
+
+
+def named_clusters(frame: pd.DataFrame, labels: Any) -> dict[str, Codes]:
+    """Each column of a host's unnamed cluster labels, under the name of its twin in the data."""
+    found = {}
+    for number, column in enumerate(np.reshape(labels, (len(frame), -1)).T, 1):
+        codes = pd.factorize(column)[0]
+        columns = column_groupings(frame, codes.max() + 1.5)
+        twins = (name for name, other in columns if same_partition(other, codes))
+        found[next(twins, f"its grouping {number}")] = codes
     return found
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from geovcov.data.coordinates import find_sites
 from geovcov.data.movers import settle_units
-from geovcov.data.panel import Panel, Periods, find_periods, report_scattered_dates
+from geovcov.data.panel import Panel, Periods, find_periods, finer_unit, report_scattered_dates
 from geovcov.data.rows import Rows
 from geovcov.errors import GeovcovError, WarningLog, suggestion
 from geovcov.spatial.merging import Merged, merge_duplicates
@@ -74,9 +74,11 @@ class Where:
             if any(source.get(name) is not None for name in PLACE):
                 chosen |= {name: source.get(name) for name in PLACE}
             chosen |= {name: source[name] for name in PANEL if name in source}
+        if chosen.get("unit") is not None and rows.are_names(chosen["unit"]):
+            chosen["unit"] = "^".join(chosen["unit"]) or None
         for name in _NAME_COLUMNS if chosen.get("locations") is None else PANEL:
             if isinstance(chosen.get(name), str):  # a misspelt one is an error even if unused
-                rows.column(chosen[name], name)
+                rows.parts(chosen[name], name)
         return cls(rows, **chosen)
 
     @property
@@ -229,7 +231,18 @@ class Where:
 
     @cached_property
     def _panel(self) -> Panel:
-        return Panel(*self._units[0], self._periods[0])
+        (units, labels), periods = self._units[0], self._periods[0]
+        if len(
+            repeated := np.flatnonzero(pd.Index(units * len(periods) + periods.of_row).duplicated())
+        ):
+            finer = isinstance(self.unit, str) and finer_unit(self.rows, self.unit, periods.of_row)
+            raise GeovcovError(
+                f"Unit {labels[units[repeated[0]]]} has several rows in period "
+                f"{periods.labels[periods.of_row[repeated[0]]]}. unit= and time= must identify the "
+                f"rows: {f'give unit={finer!r}' if finer else 'name a finer unit'}; or, for "
+                "repeated cross-sections, give time= alone."
+            )
+        return Panel(units, labels, periods)
 
 
 def _replayed(found: T, log: WarningLog) -> T:

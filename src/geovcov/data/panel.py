@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from geovcov.data.calendar import Clock, read_clock
+from geovcov.data.groupings import column_groupings
 from geovcov.data.rows import Rows, group_codes
-from geovcov.errors import GeovcovError, warn
+from geovcov.errors import warn
+from geovcov.regression.fixed_effects import crossed
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.frames import TIME_UNITS
 
@@ -49,17 +51,6 @@ class Panel:
     unit_labels: pd.Index
     periods: Periods
 
-    def __post_init__(self) -> None:
-        cells = self.unit_of_row * len(self.periods) + self.periods.of_row
-        repeated = pd.Index(cells).duplicated()
-        if repeated.any():
-            unit, period = divmod(cells[repeated].min(), len(self.periods))
-            raise GeovcovError(
-                f"Unit {self.unit_labels[unit]} has several rows in period "
-                f"{self.periods.labels[period]}. unit= and time= must identify the rows: name a "
-                "finer unit; or, for repeated cross-sections, give time= alone."
-            )
-
 
 def find_periods(rows: Rows, time: Any) -> Periods:
     codes, labels = group_codes(rows.column(time, "time"), "time")
@@ -68,6 +59,16 @@ def find_periods(rows: Rows, time: Any) -> Periods:
     times, first, merged = np.unique(clock.times, return_index=True, return_inverse=True)
     coarser = clock.coarser and replace(clock.coarser, times=clock.coarser.times[first])
     return Periods(merged[codes], labels[first], times, clock.unit, coarser)
+
+
+def finer_unit(rows: Rows, unit: str, periods: Codes) -> str | None:
+    """For advice: the unit crossed with the column that best tells its rows in a period apart."""
+    units, found = rows.groups(unit, "unit")[0], {}
+    for name, codes in column_groupings(rows.frame, len(rows) / 2 + 1):
+        finer = crossed(units, codes)
+        if finer.max() < len(rows) / 2 and crossed(finer, periods).max() == len(rows) - 1:
+            found[f"{unit}^{name}"] = finer.max()
+    return min(found, key=lambda name: found[name], default=None)
 
 
 def report_scattered_dates(periods: Periods, members: Codes, noun: str) -> None:

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geovcov.data.groupings import parts_of
 from geovcov.data.labels import comparable, series_entries
 from geovcov.data.spelling import report_misspelt_levels
 from geovcov.errors import GeovcovError, WarningLog, listing, suggestion, warn
+from geovcov.regression.fixed_effects import crossed
 from geovcov.utils.arrays import Array, Codes, Mask
 
 STATA_MISSING = 8.98e307
@@ -101,8 +103,41 @@ class Rows:
             _refuse_missing(column, np.isnan(values), role)
         return values
 
+    def parts(self, name: str, role: str) -> list[str]:
+        """The columns behind a name such as state^year, all of which must exist."""
+        parts = [name] if self.has(name) else parts_of(name)
+        for part in parts:
+            self._named(part, role)
+        return parts
+
+    def are_names(self, spec: Any) -> bool:
+        """Whether it is a list of columns, and not a label for each row."""
+        texts = isinstance(spec, list | tuple) and all(isinstance(one, str) for one in spec)
+        return texts and (self.in_order(len(spec)) is None or all(map(self.has, spec)))
+
+    def clusterings(self, spec: Any, role: str) -> dict[str, Codes]:
+        """One or several groupings by name, from a list, "a + b" or a label for each row."""
+        given = [spec] if isinstance(spec, str) else [] if spec is None else spec
+        if self.are_names(given):
+            split = ([one] if self.has(one) else one.split("+") for one in given)
+            specs = {name.strip(): name.strip() for names in split for name in names}
+        else:
+            specs = {role: given}
+        found = {name: self.groups(one, role)[0] for name, one in specs.items()}
+        if whole := [name for name, codes in found.items() if not codes.any()]:
+            raise GeovcovError(
+                f"{role}= puts all rows in one cluster of {whole[0]}, and at least two are needed."
+            )
+        return found
+
     def groups(self, spec: Any, role: str) -> tuple[Codes, pd.Index]:
-        """A column as group numbers in sorted order, and the groups' labels."""
+        """A column, or several as in "a^b", as group numbers in sorted order, and their labels."""
+        if isinstance(spec, str) and len(parts := self.parts(spec, role)) > 1:
+            each = [self.groups(part, role) for part in parts]
+            codes = reduce(crossed, (own for own, _ in each))
+            first = np.unique(codes, return_index=True)[1]
+            texts = (labels.astype(str)[own[first]] for own, labels in each)
+            return codes, reduce(lambda left, right: left + "/" + right, texts)
         column = self.column(spec, role)
         codes, labels = group_codes(column, role)
         if isinstance(spec, str):

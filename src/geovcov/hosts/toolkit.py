@@ -1,5 +1,6 @@
 """All that a plugin may use of the arithmetic, the data handling and the pipeline."""
 
+from geovcov.data.groupings import named_clusters
 from geovcov.data.labels import UNLABELLED, counts_rows
 from geovcov.data.matching import differing, match_labelled, match_rows, match_terms
 from geovcov.data.rows import Rows, weighted_rows, zeros_as_missing

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from geovcov.core.design import Design
@@ -63,6 +64,7 @@ def subset(design: Design, rows: Codes) -> Design:
         **parts,
         data=design.data.iloc[rows],
         effects={name: codes[rows] for name, codes in design.effects.items()},
+        clusters={k: pd.factorize(codes[rows])[0] for k, codes in design.clusters.items()},
         transform=None if transform is None else lambda name: transform(name)[rows],
         positions=rows if design.positions is None else design.positions[rows],
         input_length=design.input_length or design.nobs,

@@ -1,14 +1,17 @@
 """Reading a panel from the fixed effects, where a method could not otherwise run."""
 
+import re
 from dataclasses import replace
 
 from geovcov.core.design import Design
 from geovcov.data.groupings import column_groupings, parts_of
 from geovcov.data.locations import Where
-from geovcov.data.panel import find_periods
+from geovcov.data.panel import find_periods, finer_unit
 from geovcov.errors import GeovcovError, WarningLog, warn
 from geovcov.regression.fixed_effects import crossed, nested, same_partition
 from geovcov.utils.arrays import Codes
+
+_TIME_NAMES = re.compile(r"(?i)year|yr|time|date|period|wave|month|quarter|week|^t$")
 
 
 def hides_space(design: Design, where: Where) -> bool:
@@ -34,7 +37,7 @@ def with_panel(design: Design, where: Where) -> tuple[Where, tuple[str, ...]]:
         advice = _advice(where, units, periods, columns)
         return _kept_apart(design, where, advice), ()
     ((unit, time),) = readings
-    spec = unit if unit in columns else units[unit]
+    spec = unit if set(parts_of(unit)) <= set(columns) else units[unit]
     read = replace(where, unit=spec if where.unit is None else where.unit, time=time)
     said = f"units are {unit} and " * bool(unit)
     return read, (f"Panel, read from the fixed effects: {said}periods are {time}.",)
@@ -85,14 +88,30 @@ def _identify(units: Codes, periods: Codes) -> bool:
 def _advice(
     where: Where, units: dict[str, Codes], periods: dict[str, Codes], columns: dict[str, Codes]
 ) -> str:
-    unit, of_row = next(iter(units.items()), ("", where.sites.of_row))
-    few = (k for k, v in columns.items() if v.max() < len(of_row) / 4 and _identify(of_row, v))
-    times = [name for name in few if _are_times(where, name)]
-    waves = [name for name, codes in periods.items() if not nested(of_row, codes)]
-    advice = "Give unit= and time="
-    if times:
-        advice += f", probably {f'unit={unit!r} and ' * bool(unit)}time="
-        advice += " or ".join(map(repr, times[:3]))
-    elif waves:
-        advice += f"; or, with several rows for each site and period, just time={waves[0]!r}"
-    return advice
+    """Names the likeliest periods, and a unit that identifies the rows together with them."""
+    sites = where.sites.of_row
+    few = {k: v for k, v in columns.items() if v.max() < len(sites) / 4 and not nested(sites, v)}
+    times = [name for name in few if name in periods or _are_times(where, name)]
+
+    def likeness(name: str) -> tuple[bool, float, bool]:
+        """Periods are named so, or else most sites are seen in most of them."""
+        seen = (crossed(sites, few[name]).max() + 1) / (len(where.sites) * (few[name].max() + 1))
+        return bool(_TIME_NAMES.search(name)), round(seen, 1), name in periods
+
+    if not times:
+        return "Give unit= and time="
+    time = max(times, key=likeness)
+    lasting = [name for name, codes in units.items() if not nested(codes, few[time])]
+    for name in lasting:
+        if _identify(units[name], few[time]):
+            return (
+                f"Give unit= and time=, probably {f'unit={name!r} and ' * bool(name)}time={time!r}"
+            )
+    for name in lasting if where.unit is None else ():
+        if set(parts_of(name)) <= set(columns) and (
+            finer := finer_unit(where.rows, name, few[time])
+        ):
+            return f"Give unit= and time=, probably unit={finer!r} and time={time!r}"
+    return (
+        f"Give unit= and time=; or, with several rows for each site and period, just time={time!r}"
+    )

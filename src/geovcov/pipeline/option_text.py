@@ -33,6 +33,8 @@ def kind_of(name: str, method: str | None = None) -> str:
 def parse_value(name: str, text: str, method: str | None = None) -> Any:
     """Names stay text. Anything else is a number, True, False, None or a literal if it can be."""
     kind = kind_of(name, method)
+    if name == "unit" and "," in text:
+        kind = "columns"
     if kind in ("column", "term", "table"):
         return "\t" if text == r"\t" else text
     text = text.strip()

@@ -21,6 +21,7 @@ from geovcov.models.derived import endogenous_terms, excluded_instruments, first
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline import registry
 from geovcov.pipeline.check import check_result
+from geovcov.pipeline.own_clusters import report_dropped_clusters
 from geovcov.pipeline.validate import fits_exactly, resolve_options, validate_call
 from geovcov.utils.progress import clocked
 
@@ -44,6 +45,8 @@ def run_method(
     """
     with WarningLog(replay=True) as log:
         where, options, panel_notes = prepare(design, method, given, known)
+        if check_design and method.declared:
+            report_dropped_clusters(design, method, where, options)
         found = _estimate(design, method, where, options, check_design)
         stages = _first_stages(design, method, where, options, log) if check_design else {}
     return replace(

@@ -116,7 +116,7 @@ def _look_up(design: Design, method: Method, where: Where, options: Options) -> 
         if not isinstance(value, str) or value in option.choices:
             continue
         if option.kind in ("column", "clusters"):
-            design.rows.column(value, option.name)
+            design.rows.parts(value, option.name)
         elif option.kind == "term":
             design.index_of(value)
         elif option.kind == "length" and method.has_need("sites", options):

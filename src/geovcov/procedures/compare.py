@@ -113,7 +113,7 @@ def compare(
         cases[model] = design, where, name, first_choice(one)
         if not isinstance(one, Design) and chosen is None:
             rows.append({"model": model, **_own_row(one, name)})
-        for method in chosen or _grid(where, outcomes):
+        for method in chosen or [*_own_clusters(one, design), *_grid(where, outcomes)]:
             tasks.append((len(rows), (design, where, name, method, drawing)))
             rows.append({"model": model, "method": method.name, "setting": method.words})
     # Processes would cost more to start than most grids take.
@@ -134,6 +134,15 @@ def compare(
         closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."
     title = f"Inference on {', '.join(dict.fromkeys(terms))}"
     return Comparison(title, table[["model"] * several + _COLUMNS], closing, verdicts, not chosen)
+
+
+def _own_clusters(fit: Any, design: Design) -> list[Setting]:
+    """Where a spatial vcov has replaced the clustered one, or has clusters of its own."""
+    if (own := inference_in(fit)) is None:
+        return []
+    given = own.options.get("cluster")
+    named = dict.fromkeys([*design.clusters, *(given if isinstance(given, list) else ())])
+    return [Setting.of("cluster", {"cluster": " + ".join(named)})] if named else []
 
 
 def _grid(where: Where, outcomes: Any) -> list[Setting]:

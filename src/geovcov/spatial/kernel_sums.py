@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -47,6 +48,8 @@ def lag_weights(gaps: Array, lag: float, kernel: str) -> Array:
 class ByCoordinates:
     sites: Sites
     metric: str = "spherical"
+    aspect: tuple[float, ...] = ()
+    """For a window that is a product over planar axes: each one's cutoff over the first's."""
 
     @property
     def of_row(self) -> Codes:
@@ -59,14 +62,14 @@ class ByCoordinates:
         return self.sites.length(name, value)
 
     def written(self, length: float) -> str:
-        return self.sites.written(length)
+        return " × ".join(self.sites.written(length * ratio) for ratio in self.aspect or [1])
 
     def part(self, rows: Codes) -> ByCoordinates:
-        return ByCoordinates(self.sites.part(rows), self.metric)
+        return replace(self, sites=self.sites.part(rows))
 
     def sums(self, values: Array, cutoff: float, kernel: str) -> Array:
         """For each site, the weighted sum of the values at all sites, its own included."""
-        if self.metric == "spherical" and len(self) >= COMPILED_FROM:
+        if self.metric == "spherical" and not self.aspect and len(self) >= COMPILED_FROM:
             raster = Raster.find(self.sites, cutoff * _OFF_THE_GRID[kernel])
             if raster is not None and raster.pays(cutoff):
                 weigh = partial(kernel_weights, cutoff=cutoff, kernel=kernel)
@@ -76,14 +79,21 @@ class ByCoordinates:
         index = KDTree(points, leafsize=_BLOCK // 4)
         # A flat-earth distance is never below 0.7 of the great circle.
         reach = self.sites.chord(cutoff * (1.001 if self.metric == "spherical" else 1.42))
+        reach *= math.hypot(*self.aspect or [1])
         blocks = np.array_split(index.indices, -(-len(points) // _BLOCK))
         for block in progress("Summing over neighbours", blocks):
             centre = points[block].mean(axis=0)
             radius = np.linalg.norm(points[block] - centre, axis=1).max()
             near = np.array(index.query_ball_point(centre, radius * _SLACK + reach), dtype=int)
-            distances = self.between(block[:, None], near)
-            sums[block] = kernel_weights(distances, cutoff, kernel) @ values[near]
+            sums[block] = self.weights(block[:, None], near, cutoff, kernel) @ values[near]
         return sums
+
+    def weights(self, some: Codes, others: Codes, cutoff: float, kernel: str) -> Array:
+        if not self.aspect:
+            return kernel_weights(self.between(some, others), cutoff, kernel)
+        axes = zip(self.sites.coordinates.T, self.aspect, strict=True)
+        each = [kernel_weights(np.abs(x[some] - x[others]), cutoff * r, kernel) for x, r in axes]
+        return np.prod(each, axis=0)
 
     def between(self, some: Codes, others: Codes) -> Array:
         """The distances for two vectors of sites, or for a column and a vector."""
@@ -124,6 +134,8 @@ class ByMatrix:
 
     matrix: Any
     of_row: Codes
+    longest: float = math.inf
+    """The distance up to which a network's paths were followed."""
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -137,6 +149,9 @@ class ByMatrix:
     def part(self, rows: Codes) -> ByMatrix:
         used, of_row = np.unique(self.of_row[rows], return_inverse=True)
         return ByMatrix(self.matrix[used][:, used], of_row)
+
+    def weights(self, some: Codes, others: Codes, cutoff: float, kernel: str) -> Array:
+        return kernel_weights(self.between(some, others), cutoff, kernel)
 
     def between(self, some: Codes, others: Codes) -> Array:
         if not sparse.issparse(self.matrix):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geovcov.data.files.cells import CODES, MIXED
 from geovcov.data.files.grid import REPEATED
+from geovcov.data.groupings import parts_of
 from geovcov.errors import GeovcovError, listing
 from geovcov.utils.frames import TIME_UNITS
 
@@ -25,7 +26,8 @@ def for_model(frame: pd.DataFrame, formula: str, options: Iterable[Any]) -> pd.D
     """
     wanted, options = names_in(formula), list(options)
     for value in options:
-        wanted += [v for v in (value if isinstance(value, list) else [value]) if isinstance(v, str)]
+        texts = [v for v in (value if isinstance(value, list) else [value]) if isinstance(v, str)]
+        wanted += [*texts, *(part for text in texts for part in parts_of(text))]
     for name, numbered in frame.attrs.get(REPEATED, {}).items():
         if name.casefold() in [one.casefold() for one in wanted if one not in frame]:
             raise GeovcovError(

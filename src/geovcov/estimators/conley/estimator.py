@@ -11,10 +11,11 @@ from scipy.spatial.distance import pdist
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, student
 from geovcov.core.method import COUNTED_LEVELS, DEFAULT, REPAIRED_TERMS, Method, Pooling
-from geovcov.core.option import REPAIR, Option, When
+from geovcov.core.option import CLUSTER, REPAIR, Option, When
 from geovcov.core.pair_kernel import Sandwich
 from geovcov.data.distance_matrix import read_distance_matrix
 from geovcov.data.locations import Where
+from geovcov.data.network import is_network, read_network
 from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.conley.neglected import report_neglected_pairs
 from geovcov.estimators.conley.pairs import CutoffPlot, Pairs
@@ -53,8 +54,9 @@ def conley(
     design: Design,
     where: Where,
     *,
-    cutoff: float | str,
+    cutoff: Any,
     kernel: str | None,
+    cluster: list[str] | None,
     lag: float | str | None,
     time_kernel: str | None,
     across_periods: bool,
@@ -63,13 +65,17 @@ def conley(
     repair: bool,
     preset: str | None,
 ) -> Inference:
-    """V = Σ k(d_ij / cutoff) ψ_i ψ_j' · n/(n−K); t with n−K df."""
+    """V = Σ k(d_ij / cutoff) ψ_i ψ_j' · n/(n−K); t with n−K df.
+
+    Rows that share a cluster have the weight one, and the fewest clusters then set the df.
+    """
     usual = _PRESETS[preset] if preset else _Conventions()
     kernel = kernel or usual.kernel
     small_sample = usual.small_sample if small_sample is None else small_sample
     distance = usual.distance if distance is None else distance
     own_sites = preset == "fixest" or where.time is not None or where.unit is None
-    near, metric = _neighbourhood(where, distance, own_sites)
+    near, metric = _neighbourhood(where, distance, cutoff, own_sites)
+    cutoff = cutoff[0] if isinstance(cutoff, tuple) else cutoff
     if preset == "fixest" and lag is not None:
         raise GeovcovError("preset='fixest' pools the periods, so it takes no lag=.")
     timing = Timing()
@@ -85,11 +91,12 @@ def conley(
         notes = ["The cutoff is so short that they were kept apart."] * (sites is not near.sites)
         near = replace(near, sites=sites)
 
-    pairs = Pairs(near, kernel, timing)
+    clusters = design.rows.clusterings(cluster, "cluster")
+    pairs = Pairs(near, kernel, timing, list(clusters.values()))
     pair_kernel, factor = pairs.kernel_at(cutoff), 1.0
     if small_sample:
         whole = [timing.panel.unit_of_row] if timing.panel and timing.endless else []
-        uncounted = 0.0 if preset else paired_levels(design, pair_kernel, whole)
+        uncounted = 0.0 if preset else paired_levels(design, pair_kernel, [*whole, *pairs.clusters])
         factor = design.nobs / (design.residual_df + uncounted)
     meat, share = pairs.meat(design.scores, cutoff)
     vcov = factor * meat
@@ -101,12 +108,14 @@ def conley(
         )
 
     parts = [f"{kernel} kernel", near.written(cutoff) + " (fitted range)" * automatic, metric]
+    parts += [f"clusters by {' and '.join(clusters)}"] * bool(clusters)
     parts += [timing.rule, "n/(n−K)" if small_sample else "no small-sample factor"]
     details = {"cutoff": cutoff, "kernel": kernel, "distance": metric, "panel_rule": timing.rule}
     details |= {"lag": timing.lag.length} if timing.lag else {}
     details |= {"factor": factor, "share_of_pairs": share}
     if by_period:
         details["across_periods_ratio"] = report_neglected_pairs(design, pairs, cutoff, meat)
+    df = min([design.residual_df, *(int(codes.max()) for codes in pairs.clusters)])
     resolved = {"kernel": kernel, "small_sample": small_sample, "distance": distance}
     if automatic and share > 0:
         resolved["cutoff"] = cutoff
@@ -116,7 +125,7 @@ def conley(
     return assemble(
         design,
         vcov,
-        student(design, np.inf if preset == "acreg" else design.residual_df),
+        student(design, np.inf if preset == "acreg" else df),
         form=Sandwich(pair_kernel, factor, repair),
         label=f"Conley ({', '.join(parts)})",
         details=details,
@@ -127,11 +136,24 @@ def conley(
 
 
 def _neighbourhood(
-    where: Where, distance: Any, own_sites: bool
+    where: Where, distance: Any, cutoff: Any, own_sites: bool
 ) -> tuple[ByCoordinates | ByMatrix, str]:
     if not isinstance(distance, str):
+        if not isinstance(cutoff, float):
+            raise GeovcovError(
+                "With distance=, the cutoff is one number in its unit, and not 'auto'."
+            )
+        if is_network(distance):
+            return read_network(distance, where, cutoff), "paths in the network"
         return read_distance_matrix(distance, where), "own distances"
     sites = where.positions if own_sites else where.sites
+    if isinstance(cutoff, tuple):
+        if sites.spherical or len(cutoff) != sites.coordinates.shape[1] or distance != "spherical":
+            raise GeovcovError(
+                "A list of cutoffs needs planar coords=, one for each, in the same order and unit."
+            )
+        aspect = tuple(length / cutoff[0] for length in cutoff)
+        return ByCoordinates(sites, aspect=aspect), "product over the axes"
     if not sites.spherical and distance != "spherical":
         raise GeovcovError("The distances of fixest and acreg need lat= and lon=, not coords=.")
     name = _DISTANCE_NAMES[distance] if sites.spherical else "planar"
@@ -141,8 +163,7 @@ def _neighbourhood(
 def _fitted_range(design: Design, where: Where, near: ByCoordinates | ByMatrix) -> float:
     from geovcov.estimators.matern import METHOD as MATERN
 
-    if isinstance(near, ByMatrix):
-        raise GeovcovError("cutoff='auto' needs coordinates. With distance=, give a number.")
+    assert isinstance(near, ByCoordinates)
     place = (
         where
         if where.unit is not None and where.time is not None
@@ -188,13 +209,16 @@ METHOD = Method(
         Option(
             "cutoff",
             "length",
-            "Pairs further apart do not count. 'auto' takes the range that the default method fits",
+            "Pairs further apart do not count. 'auto' takes the range that the default method "
+            "fits, and a list has one for each of coords=",
+            by_axis=True,
             required=True,
             choices=["auto"],
         ),
         Option(
             "kernel", "choice", "The weights within the cutoff: uniform by default", choices=KERNELS
         ),
+        CLUSTER,
         Option(
             "lag",
             "duration",
@@ -224,7 +248,12 @@ METHOD = Method(
                 lambda o: o["time"] is not None and o["preset"] != "fixest",
             ),
         ),
-        Option("distance", "matrix", "The great circle by default, or your own", choices=METRICS),
+        Option(
+            "distance",
+            "matrix",
+            "The great circle by default, or your own distances or network",
+            choices=METRICS,
+        ),
         Option(
             "small_sample",
             "flag",
@@ -234,7 +263,7 @@ METHOD = Method(
         Option("preset", "choice", "That program's conventions", choices=tuple(_PRESETS)),
     ],
     needs={"residualize": _AUTOMATIC, "sites": _BY_COORDINATES},
-    can={"panels": True},
+    can={"panels": True, "clusters": True},
     pools=_pooled,
     quadratic=When("unless cutoff='auto'", lambda o: o["cutoff"] != "auto"),
     exceptions=f"{COUNTED_LEVELS} {REPAIRED_TERMS}",

@@ -28,9 +28,12 @@ def report_neglected_pairs(design: Design, pairs: Pairs, cutoff: float, meat: Ar
         return np.nan
     scores, timing, own = design.scores[:, terms], pairs.timing, np.diag(meat)[terms]
     # A lag that the user chose for a unit's own rows is not what is in question.
-    without = own + np.diag(
-        timing.at_all_lags(False).serial_sum(scores) - timing.serial_sum(scores)
-    )
+    if pairs.clusters:
+        without = np.diag(replace(pairs, timing=timing.at_all_lags(False)).meat(scores, cutoff)[0])
+    else:  # the same, without a second sum over neighbours
+        without = own + np.diag(
+            timing.at_all_lags(False).serial_sum(scores) - timing.serial_sum(scores)
+        )
     shares = np.sum([index.influence[:, terms] ** 2 for index in score_components(design)], axis=0)
     shares /= shares.sum(axis=0)
     both = np.column_stack([scores, shares])

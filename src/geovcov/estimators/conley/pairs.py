@@ -1,7 +1,7 @@
 """The sum over the pairs of rows that are near in space and in time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from geovcov.core.pair_kernel import PairKernel
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.conley.timing import Timing
 from geovcov.regression.fixed_effects import dummies, nested
-from geovcov.spatial.kernel_sums import ByCoordinates, ByMatrix, kernel_weights
+from geovcov.spatial.kernel_sums import ByCoordinates, ByMatrix
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.options import names
 from geovcov.utils.threads import single_blas
@@ -29,8 +29,21 @@ class Pairs:
     shape: str
     """That of the kernel in space."""
     timing: Timing
+    clusters: Sequence[Codes] = ()
 
     def kernel_at(self, cutoff: float) -> PairKernel:
+        """Rows pair if they are near in space and time, or if they share a cluster."""
+        near = replace(self._near_kernel(cutoff), fast_meat=lambda x: self._near_meat(x, cutoff)[0])
+        return near.or_clusters(self.clusters)
+
+    def meat(self, scores: Array, cutoff: float) -> tuple[Array, float]:
+        """That kernel's sum, and the mean weight that distance gives to two sites."""
+        total, share = self._near_meat(scores, cutoff)
+        if self.clusters:
+            total = self.kernel_at(cutoff).meat(scores)
+        return (total + total.T) / 2, share
+
+    def _near_kernel(self, cutoff: float) -> PairKernel:
         """(Near, or the same unit) and within the lag. Neighbours may need the same period too."""
         timing = self.timing
         kernel = PairKernel(self.near.of_row, partial(self._between_sites, cutoff))
@@ -42,8 +55,7 @@ class Pairs:
             kernel = PairKernel(timing.panel.unit_of_row) | kernel
         return kernel & PairKernel(timing.periods.of_row, timing.weights)
 
-    def meat(self, scores: Array, cutoff: float) -> tuple[Array, float]:
-        """That kernel's sum, with periods side by side, and the mean weight on two sites."""
+    def _near_meat(self, scores: Array, cutoff: float) -> tuple[Array, float]:
         width, within, possible = scores.shape[1], 0.0, 0.0
         with single_blas():
             total = self._serial_sum(scores, cutoff)
@@ -56,10 +68,10 @@ class Pairs:
                 products = np.abs(totals * (sums[:, :-1] - partners)).max()
                 within += (products > 1e-12 * (totals**2).max()) * (sums[:, -1].sum() - len(near))
                 possible += len(near) * (len(near) - 1)
-        return (total + total.T) / 2, max(within, 0.0) / max(possible, 1)
+        return total, max(within, 0.0) / max(possible, 1)
 
     def _between_sites(self, cutoff: float, some: Codes, others: Codes) -> Array:
-        return kernel_weights(self.near.between(some, others), cutoff, self.shape)
+        return self.near.weights(some, others, cutoff, self.shape)
 
     @property
     def _stay_put(self) -> bool:
@@ -116,10 +128,16 @@ class CutoffPlot:
         terms = known[:9] if terms is None else names("terms", terms)
         if unknown := [term for term in terms if term not in known]:
             raise GeovcovError(f"No term {listing(unknown)} among {listing(known, 30)}.")
-        cutoffs = chosen * np.linspace(0.02, 3, 24) if cutoffs is None else cutoffs
+        longest = getattr(self._pairs.near, "longest", np.inf)
+        if cutoffs is None:
+            cutoffs = np.linspace(0.02 * chosen, min(3 * chosen, longest), 24)
         cutoffs = sorted(
             {chosen, *(self._pairs.near.length("cutoffs", value) for value in cutoffs)}
         )
+        if cutoffs[-1] > longest:
+            raise GeovcovError(
+                "The network was followed only to the cutoff. Fit with a longer one."
+            )
         variances = np.array([np.diag(self._pairs.meat(self._scores, at)[0]) for at in cutoffs])
         errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         figure, axes = panel_grid(len(terms))

@@ -10,7 +10,6 @@ from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import Option
 from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
-from geovcov.errors import GeovcovError
 
 
 def classical(design: Design, where: Where) -> Inference:
@@ -30,12 +29,15 @@ def hc1(design: Design, where: Where) -> Inference:
 
 
 def clustered(design: Design, where: Where, *, cluster: Any) -> Inference:
-    """V = Σ_g S_g S_g' · G/(G−1) · (n−1)/(n−K), where S_g sums the scores of cluster g."""
-    codes, labels = design.rows.groups(cluster, "cluster")
-    if len(labels) < 2:
-        raise GeovcovError("cluster= puts all rows in one cluster, and at least two are needed.")
-    form = Sandwich(PairKernel(codes), design.cluster_factor(codes))
-    return sandwich(design, form, student(design, len(labels) - 1), label=f"{len(labels)} clusters")
+    """V = Σ_g S_g S_g' · G/(G−1) · (n−1)/(n−K), where S_g sums the scores of cluster g.
+
+    With several clusterings, rows that share any are paired, and G is the fewest clusters.
+    """
+    first, *others = each = list(design.rows.clusterings(cluster, "cluster").values())
+    counts = [int(codes.max()) + 1 for codes in each]
+    kernel = PairKernel(first).or_clusters(others) if others else PairKernel(first)
+    form, label = Sandwich(kernel, design.cluster_factor(*each)), " and ".join(map(str, counts))
+    return sandwich(design, form, student(design, min(counts) - 1), label=f"{label} clusters")
 
 
 _ANY_PANEL = {"panels": True}

@@ -169,6 +169,7 @@ METHOD = Method(
     can={
         "panels": True,
         "maps": True,
+        "clusters": True,
         "joint_tests": When("unless base='scpc'", lambda o: not _ON_SCPC.holds(o)),
     },
     exceptions=f"{COUNTED_LEVELS} {REPAIRED_TERMS}",
