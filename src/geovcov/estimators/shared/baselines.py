@@ -65,7 +65,7 @@ BASELINES = {
         name="cluster",
         estimator=clustered,
         summary="Clustered",
-        options=[Option("cluster", "column", "The clusters", required=True)],
+        options=[Option("cluster", "any", "The clusters: a column, or several", required=True)],
         can=_ANY_PANEL,
         quadratic=True,
         fallback=DEFAULT,
