@@ -25,6 +25,7 @@ import geovcov as gv
 import hard_scenarios
 import real_designs
 import scenarios
+import stacked_designs
 import staggered
 import trends
 from geovcov.data.locations import Where
@@ -47,7 +48,8 @@ ORACLE_DRAWS = 4_000
 
 
 def designs():
-    return hard_scenarios.scenarios() | real_designs.scenarios() | scenarios.scenarios()
+    modules = hard_scenarios, real_designs, stacked_designs, scenarios
+    return {key: one for module in modules for key, one in module.scenarios().items()}
 
 
 def with_absorbed_constant(scenario):

@@ -24,7 +24,7 @@ def hides_space(design: Design, where: Where) -> bool:
 def with_panel(design: Design, where: Where) -> tuple[Where, tuple[str, ...]]:
     """The locations with the one panel that the effects allow, and a note that says so."""
     if not hides_space(design, where):
-        return where, ()
+        return _with_stacked_units(design, where)
     columns, effects = dict(column_groupings(design.data, design.nobs)), design.groupings
     named = _columns_of(effects, columns)
     if where.unit is None:
@@ -41,6 +41,19 @@ def with_panel(design: Design, where: Where) -> tuple[Where, tuple[str, ...]]:
     read = replace(where, unit=spec if where.unit is None else where.unit, time=time)
     said = f"units are {unit} and " * bool(unit)
     return read, (f"Panel, read from the fixed effects: {said}periods are {time}.",)
+
+
+def _with_stacked_units(design: Design, where: Where) -> tuple[Where, tuple[str, ...]]:
+    """Effects by site and period leave only the units within a site to show spatial structure."""
+    if where.unit is not None or where.periods is None:
+        return where, ()
+    sites, periods = where.sites.of_row, where.periods.of_row
+    for name, codes in design.groupings.items():
+        stacked = nested(codes, sites) and _identify(codes, periods)
+        if stacked and design.residual_maker.absorbs(crossed(sites, periods)):
+            unit = name if all(map(where.rows.has, parts_of(name))) else codes
+            return replace(where, unit=unit), (f"Units, read from the fixed effects: {name}.",)
+    return where, ()
 
 
 def _kept_apart(design: Design, where: Where, advice: str) -> Where:

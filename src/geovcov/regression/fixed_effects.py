@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg
 
 from geovcov.errors import GeovcovError
@@ -18,6 +19,14 @@ def dummies(codes: Codes) -> sparse.csr_array:
     """One indicator column per level."""
     rows = len(codes)
     return sparse.csr_array((np.ones(rows), codes, np.arange(rows + 1)), (rows, codes.max() + 1))
+
+
+def linked(effect: Codes, unit: Codes) -> Codes:
+    """Each row's set of units that ever share a level of an effect: its state, for state^year."""
+    units = unit.max() + 1
+    size = units + effect.max() + 1
+    links = sparse.csr_array((np.ones(len(unit)), (unit, units + effect)), (size, size))
+    return csgraph.connected_components(links, directed=False)[1][unit]
 
 
 def nested(inner: Codes, outer: Codes) -> bool:

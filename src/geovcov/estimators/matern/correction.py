@@ -15,12 +15,14 @@ from scipy import optimize, sparse, special
 
 from geovcov.core.design import Design
 from geovcov.estimators.matern import tuning
+from geovcov.estimators.matern.clusters import coarsest, within_clusters
 from geovcov.estimators.matern.score_kernel import kernel_root, tolerance
+from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.worst_case import CovarianceFamily
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.spatial.sites import Sites
-from geovcov.utils.arrays import CHUNK_SIZE, Array
+from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 
 _ROUNDING = 1e-12
 _MOST_DF = 1e6
@@ -39,10 +41,14 @@ class ScoreCorrection:
     residuals: Array
     residual_maker: ResidualMaker
     sites: Sites
+    clusterings: list[Codes]
 
     @classmethod
-    def of(cls, design: Design, model: ErrorModel, sites: Sites) -> ScoreCorrection:
-        return cls(model, design.residuals.copy(), design.residual_maker, sites)
+    def of(cls, design: Design, model: ErrorModel, spec: Specification) -> ScoreCorrection:
+        clusterings = coarsest(list(spec.clusters.values()))
+        return cls(
+            model, design.residuals.copy(), design.residual_maker, spec.layout.sites, clusterings
+        )
 
     def without_caches(self) -> ScoreCorrection:
         return replace(self, model=self.model.without_caches())
@@ -63,7 +69,18 @@ class ScoreCorrection:
             z = -special.ndtri(special.chdtrc(spread, spread * ratio / max(local, 1.0)))
         unseen = max(1 - expected / modelled, 0.0)
         df = 1 / (1 / df + unseen**2 / tuning.EXTRAPOLATION_DF + self._few_shocks(a, modelled))
-        return ContrastVariance(modelled * max(ratio, tuning.LOWEST_RATIO * local), max(df, 1.0), z)
+        ratio = max(ratio, tuning.LOWEST_RATIO * local)
+        return self._with_clusters(a, ratio, ContrastVariance(modelled * ratio, max(df, 1.0), z))
+
+    def _with_clusters(self, a: Array, ratio: float, found: ContrastVariance) -> ContrastVariance:
+        """The pairs within a cluster are scaled by the clusters' own ratio, if it is larger."""
+        for codes in self.clusterings:
+            within = within_clusters(a, self.residuals, codes, self.model, self.residual_maker)
+            variance = found.variance + within.modelled * max(within.ratio - ratio, 0.0)
+            kept = (found.variance / variance) ** 2
+            df = 1 / (kept / found.df + (1 - kept) / within.df)
+            found = ContrastVariance(variance, df, found.misspecification_z * kept)
+        return found
 
     def kernel_sums(self, scores: Array) -> Array:
         """Their squares add up to ψ'Kψ."""

@@ -8,6 +8,7 @@ import numpy as np
 from geovcov.core.design import Design
 from geovcov.errors import MISFIT, TREND, listing, warn, warn_about
 from geovcov.estimators.matern import tuning
+from geovcov.estimators.matern.clusters import MOST_EXACT_CLUSTERS
 from geovcov.estimators.matern.fit import FittedErrorModel
 from geovcov.estimators.matern.model_based import term_variances
 from geovcov.estimators.matern.skedastic import variance_drivers
@@ -33,6 +34,8 @@ def label(fit: FittedErrorModel, spec: Specification) -> str:
     shocks += ["site and period"] * (spec.periods is not None and layout.panel is None)
     if shocks:
         parts.append(f"shocks by {' and '.join(shocks)}")
+    if spec.clusters:
+        parts.append(f"clusters by {' and '.join(spec.clusters)}")
     parts.append("two-step ML" if spec.two_step else "REML" if spec.reml else "ML")
     parts += ["robust"] * spec.robust + ["Vecchia approximation"] * (not _is_exact(fit, spec))
     whose = "Kelly's estimator" if spec.paper and not spec.robust else _OURS
@@ -60,6 +63,12 @@ def fit_details(fit: FittedErrorModel, spec: Specification) -> dict[str, Any]:
 
 def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
     notes = [] if fit.summary.parameters.spatial else ["The residuals show no spatial structure."]
+    notes += [
+        f"What the model expects of the {codes.max() + 1:,} clusters of {name} was approximated "
+        f"from {MOST_EXACT_CLUSTERS} sums of them."
+        for name, codes in spec.clusters.items()
+        if codes.max() >= MOST_EXACT_CLUSTERS
+    ]
     if spec.periods is not None:
         if spec.unordered:
             notes.append(

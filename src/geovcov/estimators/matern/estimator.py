@@ -10,7 +10,7 @@ from geovcov.core.distributions import Student
 from geovcov.core.fit_summary import FitSummary
 from geovcov.core.inference import Inference, assemble
 from geovcov.core.method import Method
-from geovcov.core.option import Option
+from geovcov.core.option import CLUSTER, Option
 from geovcov.data.locations import Where
 from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.estimators.matern.description import (
@@ -80,7 +80,7 @@ def matern(design: Design, where: Where, **options: Any) -> Inference:
 def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array, Student]:
     contrasts = Contrasts(
         [fit.design.influence.copy() for fit in fits],
-        [ScoreCorrection.of(fit.design, fit.model, spec.layout.sites) for fit in fits],
+        [ScoreCorrection.of(fit.design, fit.model, spec) for fit in fits],
     )
     variances, df, misspecification_z = contrasts.variances(np.eye(len(fits[0].design.names)))
     warn_of_misfit(fits[0].design, misspecification_z)
@@ -116,6 +116,7 @@ METHOD = Method(
             help="Shocks by each of these groupings, which in a panel persist. An empty list "
             "turns off the advice on columns that the call does not name",
         ),
+        CLUSTER,
         Option(
             "anisotropy",
             "flag",
@@ -128,7 +129,7 @@ METHOD = Method(
     needs={"residualize": True, "sites": True},
     fewest_sites=5,
     reads_panel=True,
-    can={"panels": True, "exact_fits": True},
+    can={"panels": True, "clusters": True, "exact_fits": True},
     exceptions="In a panel, the paper's recipe fits its errors without the absorbed effects, but "
     "with any dummies.",
     fallback="scpc",

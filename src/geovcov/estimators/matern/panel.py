@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse import csgraph
+from scipy import linalg
 
 from geovcov.core.design import Design
 from geovcov.estimators.matern.serial import fit_autocorrelation, fit_common_shocks, lags_between
 from geovcov.estimators.matern.specification import Specification
+from geovcov.estimators.matern.strata import Units, parts_to_fit
 from geovcov.estimators.shared.error_model import Component, TimeFactor, components_of
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.estimators.shared.residual_fit import fit_rows
@@ -29,7 +29,7 @@ from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.gaussian_process.parameters import NO_NUGGET, Parameters, spatial_ratio
 from geovcov.regression.fitting import orthonormal
-from geovcov.regression.fixed_effects import Absorber, crossed, nested
+from geovcov.regression.fixed_effects import Absorber, crossed, linked, nested
 from geovcov.utils.arrays import Array, Codes
 
 _ROUNDING = 1e-9
@@ -42,13 +42,14 @@ def fit_panel(
     cells = _Cells.of(design.residuals / sd, spec.unit_of_row, spec.periods.of_row)
     absorbs, negligible = design.residual_maker.absorbs, _ROUNDING * np.nanstd(cells.means)
     unit_effects = absorbs(spec.unit_of_row)
+    # The units' means have components of their own, or are absorbed. Dummies need a variance.
+    absorbed = any(nested(codes, spec.unit_of_row) for codes in design.effects.values())
     parts: list[tuple[list[Component], Fitted]] = []
-    if np.abs(cells.deviations).max() > negligible:
-        # The units' means have components of their own, or are absorbed. Dummies need a variance.
-        absorbed = any(nested(codes, spec.unit_of_row) for codes in design.effects.values())
-        parts += _within_units(design, spec, cells, centred=absorbed or not unit_effects)
-    if not unit_effects and np.ptp(cells.unit_means) > negligible:
-        parts.append(_between_units(design, spec, cells))
+    for units in parts_to_fit(spec.unit_of_row, spec.layout.sites.of_row, spec.strata):
+        if np.abs(units.arranged(cells.deviations)).max() > negligible:
+            parts += _within_units(design, spec, cells, units, absorbed or not unit_effects)
+        if not unit_effects and np.ptp(units.arranged(cells.unit_means)) > negligible:
+            parts.append(_between_units(design, spec, cells, units))
     components = [one for found, _ in parts for one in found]
 
     if cells.noise:  # several rows share a cell, so what was the cell's own is the site's
@@ -109,29 +110,32 @@ class _Cells:
 
 
 def _within_units(
-    design: Design, spec: Specification, cells: _Cells, centred: bool
+    design: Design, spec: Specification, cells: _Cells, units: Units, centred: bool
 ) -> Iterator[tuple[list[Component], Fitted]]:
     assert spec.periods is not None
-    unit, period = spec.unit_of_row, spec.periods.of_row
+    unit, period = units.member_of_row, spec.periods.of_row
 
     def absorbed(codes: Codes) -> bool:
-        return design.residual_maker.absorbs(crossed(codes, period))
+        return design.residual_maker.absorbs(crossed(units.split(codes), period))
 
-    regions = (_linked_by(codes, unit) for codes in design.effects.values())
+    if spec.strata is not None and absorbed(unit):
+        return
+
+    regions = (linked(codes, unit) for codes in design.effects.values())
     effects = [codes for codes in regions if not nested(codes, unit)]
     # Zeros in the holes dilute every correlation between units, by their overlap.
-    overlap, deviations = float(np.clip(cells.overlap, _ROUNDING, 1)), cells.deviations
-    given = spec.fixed.structure
+    overlap = float(np.clip(cells.overlap * units.overlap, _ROUNDING, 1))
+    given, deviations = spec.fixed.structure, cells.deviations
     fixed = replace(spec.fixed, structure=None if given is None else given * overlap)
 
     for time, contrasts in _time_factors(spec, cells, centred):
-        values = deviations @ contrasts
+        values = units.arranged(deviations @ contrasts)
         if np.abs(values).max() > _ROUNDING * np.abs(deviations).max():
-            fitted, groups = _fit_units(values, spec, fixed, absorbed, effects)
+            fitted, groups = _fit_units(values, unit, spec, fixed, absorbed, effects)
             found = _without_noise(_undiluted(fitted.covariance, overlap), cells.noise_in_means)
             of_contrast = np.mean(np.diag(contrasts.T @ time.matrix @ contrasts))
             found = replace(found, nugget=found.nugget / of_contrast)
-            yield components_of(found, groups, unit, time), fitted
+            yield components_of(found, groups, unit, units.over_periods(time)), fitted
 
 
 def _time_factors(
@@ -156,18 +160,23 @@ def _time_factors(
 
 
 def _between_units(
-    design: Design, spec: Specification, cells: _Cells
+    design: Design, spec: Specification, cells: _Cells, units: Units
 ) -> tuple[list[Component], Fitted]:
-    unit, absorbed = spec.unit_of_row, design.residual_maker.absorbs
+    def absorbed(codes: Codes) -> bool:
+        return design.residual_maker.absorbs(units.split(codes))
+
+    unit, means = units.member_of_row, units.arranged(cells.unit_means)
     effects = [codes for codes in design.effects.values() if nested(unit, codes)]
     regressors = _constant_within(orthonormal(design.regressors), unit)
-    fitted, groups = _fit_units(cells.unit_means, spec, spec.fixed, absorbed, effects, regressors)
-    covariance = _without_noise(fitted.covariance, cells.noise_in_means * np.mean(1 / cells.seen))
-    return components_of(covariance, groups, unit), fitted
+    fitted, groups = _fit_units(means, unit, spec, spec.fixed, absorbed, effects, regressors)
+    covariance = _undiluted(fitted.covariance, units.overlap)
+    covariance = _without_noise(covariance, cells.noise_in_means * np.mean(1 / cells.seen))
+    return components_of(covariance, groups, unit, units.over_periods(None)), fitted
 
 
 def _fit_units(
     values: Array,
+    unit: Codes,
     spec: Specification,
     fixed: FixedParameters,
     absorbed: Callable[[Codes], bool],
@@ -175,7 +184,7 @@ def _fit_units(
     regressors: Array | None = None,
 ) -> tuple[Fitted, Groupings]:
     """One covariance for the columns of `values`, which have a row for each unit."""
-    unit, ones = spec.unit_of_row, np.ones(len(values))
+    ones = np.ones(len(values))
     first = np.unique(unit, return_index=True)[1]
     groups = {k: v for k, v in spec.groups.others.items() if nested(unit, v) and not absorbed(v)}
     of_units = tuple(codes[first] for codes in groups.values())
@@ -232,14 +241,6 @@ def _constant_within(basis: Array, unit: Codes) -> Array:
     return basis @ vectors[:, values < _ROUNDING]
 
 
-def _linked_by(effect: Codes, unit: Codes) -> Codes:
-    """Each row's set of units that ever share a level of an effect: its state, for state^year."""
-    units = unit.max() + 1
-    size = units + effect.max() + 1
-    links = sparse.csr_array((np.ones(len(unit)), (unit, units + effect)), (size, size))
-    return csgraph.connected_components(links, directed=False)[1][unit]
-
-
 def summarize(components: list[Component], spec: Specification) -> Covariance:
     """Each source's variance over all its components, with the shape of the largest field."""
 
@@ -259,8 +260,8 @@ def summarize(components: list[Component], spec: Specification) -> Covariance:
     )
     if spec.layout.panel is not None:
         own = (one.time for one in components if one.time and one.source != "common")
-        moving = [time for time in own if time.name != "trend"]
-        lasting = sum(one.variance for one in components if one.time is None) / total
+        moving = [time for time in own if not np.isnan(time.autocorrelation)]
+        lasting = sum(one.mean_variance for one in components if one.is_constant) / total
         rho = moving[0].autocorrelation if moving else spec.fixed.autocorrelation or 0.0
         p = replace(p, autocorrelation=rho, permanent=lasting)
     return Covariance(spec.layout, p, nugget)

@@ -11,8 +11,9 @@ import pandas as pd
 from geovcov.core.design import Design
 from geovcov.data.locations import Where
 from geovcov.data.panel import Periods
-from geovcov.errors import warn
+from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.matern import tuning
+from geovcov.estimators.matern.strata import find_strata
 from geovcov.estimators.shared.groups import Groupings, read_groups
 from geovcov.estimators.shared.matern_options import read_fixed_parameters
 from geovcov.estimators.shared.residual_fit import POOLED, check_sites_vary
@@ -37,6 +38,9 @@ class Specification:
     robust: bool
     unordered: bool
     """Whether the periods were read from a fixed effect."""
+    clusters: dict[str, Codes]
+    strata: Codes | None
+    """Each row's stratum, in a stacked panel."""
 
     @property
     def unit_of_row(self) -> Codes:
@@ -63,6 +67,7 @@ def specify(
     likelihood: str | None,
     robust: bool | None,
     groups: Any,
+    cluster: Any,
     approx: str,
     **parameters: Any,
 ) -> Specification:
@@ -70,6 +75,13 @@ def specify(
     reml = not paper if likelihood is None else likelihood == "reml"
     robust = not paper if robust is None else robust
     default, sites = robust and not paper, where.sites
+
+    clusters = design.rows.clusterings(cluster, "cluster")
+    if clusters and not robust:
+        raise GeovcovError(
+            "cluster= belongs to the correction by the scores, which is off. Give robust=True, or "
+            "groups= for shocks that the model itself fits."
+        )
 
     panel = None if default and where.unit is None else where.panel
     periods = _periods_to_fit(where) if default else None
@@ -97,7 +109,11 @@ def specify(
     )
     if waves is not None:
         periods, fixed = waves, replace(fixed, autocorrelation=0.0)
-    return Specification(layout, periods, named, fixed, paper, reml, robust, waves is not None)
+    stacked = panel and periods and all(nested(sites.of_row, codes) for codes in others)
+    strata, unordered = find_strata(design, where) if stacked else None, waves is not None
+    return Specification(
+        layout, periods, named, fixed, paper, reml, robust, unordered, clusters, strata
+    )
 
 
 def _periods_to_fit(where: Where) -> Periods | None:

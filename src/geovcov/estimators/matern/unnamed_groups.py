@@ -61,7 +61,8 @@ def advise_on_groups(
 
 def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
     """From the fewest groups up, without those that the model has shocks for."""
-    frame, sites, named = design.data, spec.layout.sites.of_row, spec.groups.others.values()
+    frame, sites = design.data, spec.layout.sites.of_row
+    named = [*spec.groups.others.values(), *spec.clusters.values()]
     outcome = pd.factorize(design.residuals if design.outcome is None else design.outcome)[0]
 
     def unnamed() -> Iterator[tuple[str, Codes]]:

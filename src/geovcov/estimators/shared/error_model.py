@@ -53,6 +53,10 @@ class Component:
         return (self.variance * totals).reshape(-1, columns.shape[1]).take(self._cell, axis=0)
 
     @property
+    def is_constant(self) -> bool:
+        return self.time is None or self.time.name.startswith("constant")
+
+    @property
     def mean_variance(self) -> float:
         """Over the periods."""
         return self.variance * (1.0 if self.time is None else self.time.matrix.diagonal().mean())

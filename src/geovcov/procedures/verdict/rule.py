@@ -42,11 +42,13 @@ class Answer:
 
 
 def first_choice(fit: Any) -> Setting:
-    """The default. Of the fit's own options only its groups carry over: they describe the design,
-    where the others could be tuned."""
+    """The default. Of the fit's own options only its groups and clusters carry over: they describe
+    the design, where the others could be tuned."""
     own = inference_in(fit)
     given = {} if own is None else own.given_options
-    return Setting.of(DEFAULT, {"groups": given["groups"]} if "groups" in given else {})
+    return Setting.of(
+        DEFAULT, {name: given[name] for name in ("groups", "cluster") if name in given}
+    )
 
 
 def choose(first: Answer, design: Design, where: Where, term: str) -> tuple[Answer, str]:
