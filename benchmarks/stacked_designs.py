@@ -11,7 +11,7 @@ from scenarios import Scenario, chords, exponential
 
 
 def industries(places, shares, *, slopes=False):
-    """Firms' x and y have a spatial field and an industry's shock, or x has an effect by industry."""
+    """x and y have a spatial field and an industry's shock, or x has an effect by industry."""
     industry = np.random.default_rng(31).choice(len(shares), len(places), p=shares / shares.sum())
     noise = exponential(chords(places), 600, 0.5)
 
