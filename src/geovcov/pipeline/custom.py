@@ -13,6 +13,10 @@ from geovcov.errors import GeovcovError, GeovcovWarning, warn
 from geovcov.pipeline import registry
 from geovcov.utils.options import names
 
+_RESERVED = frozenset(
+    {"matern", "matern_hac", "components", "conley", "scpc", "tmo", "bch", "im", "crs", "neyman"}
+)
+"""The first release's methods. A program may have taken any later name, and then keeps it."""
 _HOSTS_OWN = frozenset(
     {"iid", "hetero", "hc0", "hc1", "hc2", "hc3", "crv1", "crv3", "nw", "dk", "nid"}
     | {"unadjusted", "homoskedastic", "homo", "conventional", "robust", "heteroskedastic"}
@@ -35,7 +39,8 @@ def register(
 ) -> None:
     """Make an estimator available under this name in every host, study and table.
 
-    Registering a name again replaces it. Built-in names and the hosts' own cannot be taken.
+    Registering a name again replaces it. The hosts' own names cannot be taken, nor the built-in
+    ones, except that your own ``dyadic`` or ``shift_share`` replaces ours.
 
     Parameters
     ----------
@@ -60,7 +65,7 @@ def register(
     """
     if not isinstance(name, str) or not name.isidentifier() or not callable(estimator):
         raise GeovcovError("register takes a one-word name and a function of a Design.")
-    if name.lower() in registry.BUILT_IN or name.lower() in _HOSTS_OWN:
+    if name.lower() in _RESERVED or name.lower() in _HOSTS_OWN:
         raise GeovcovError(f"The name {name!r} belongs to geovcov or to a host. Choose another.")
     wanted = dict.fromkeys(names("needs", needs), True)
     signature = list(inspect.signature(estimator).parameters.values())[1:]

@@ -14,7 +14,7 @@ registered: dict[str, Method] = {}
 
 
 def names() -> list[str]:
-    return [*BUILT_IN, *registered]
+    return list(dict.fromkeys([*BUILT_IN, *registered]))
 
 
 def is_method(name: object) -> bool:
