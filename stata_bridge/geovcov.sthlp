@@ -147,6 +147,17 @@ Default: 0.1{p_end}
 {syntab:vce(neyman)}
 {synopt:{opt treatment(term)}}The randomized term, if several are binary{p_end}
 {synopt:{opt cluster(varname)}}The level of assignment: by default the units, or the rows{p_end}
+{syntab:vce(dyadic)}
+{synopt:{opt members(varlist)}}The two members of each row's pair. Required{p_end}
+{synopt:{opt cutoff(#|0)}}Members this near count as shared, which is our own extension. It needs locations() with a row for
+each member, and on() for the key in that table{p_end}
+{synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
+{syntab:vce(shift_share)}
+{synopt:{opt shares(shares)}}One column for each sector, and period. Required{p_end}
+{synopt:{opt sector_clusters(sectors)}}Shocks may be correlated within these{p_end}
+{synopt:{opt shocks(sectors)}}With them the method is BHJ, and without them AKM{p_end}
+{synopt:[{cmd:no}]{opt impose_null}}AKM0, whose confidence set may be unbounded. Default: off{p_end}
+{synopt:{opt term(term)}}The shift-share term: by default the endogenous one, or the first{p_end}
 {* end options}{...}
 {synoptline}
 

@@ -121,6 +121,21 @@ SPATIAL = [name for name in METHODS if name != "neyman"]
 LOCATED = [name for name in SPATIAL if name != "tmo"]
 
 
+def with_links(frame):
+    """Members for each unit, and shares in whose span are the columns that the tests regress on."""
+    unit, rng = frame["id"].to_numpy(), np.random.default_rng(0)
+    spanned = frame.filter(["treated", "x", "z", "w", "other"]).to_numpy()
+    columns = np.hstack([spanned / spanned.std(axis=0), rng.normal(size=(1500, 15))[unit]])
+    mixed = columns @ rng.uniform(size=(columns.shape[1],) * 2)
+    shares = pd.DataFrame(mixed, frame.index).add_prefix("share")
+    members = {"first": unit % 37, "second": (unit + 1 + unit // 37) % 37}
+    return pd.concat([frame.assign(**members), shares], axis=1)
+
+
+LINKED = {"members": ["first", "second"], "shares": "share*"}
+"""For each need of that name, the option that `with_links` serves."""
+
+
 def everything(sites=80, periods=1, seed=0):
     """`towns` with what the methods in METHODS need."""
     frame = with_outcomes(towns(sites, periods, seed))

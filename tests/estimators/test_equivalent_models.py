@@ -10,12 +10,19 @@ from pytest import approx
 
 import geovcov as gv
 from geovcov.pipeline import registry
-from samples import METHODS, everything
+from samples import LINKED, METHODS, everything, with_links
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 PANEL = {"unit": "id", "time": "year"}
+
+
+def usual(method):
+    linked = {need: LINKED[need] for need in method.needs if need in LINKED}
+    return linked or METHODS[method.name]
+
+
 VARIANTS = {
-    **{method.name: (method.name, METHODS[method.name]) for method in registry.every_method()},
+    **{method.name: (method.name, usual(method)) for method in registry.every_method()},
     "conley-repaired": ("conley", {"cutoff": 300}),
     "conley-preset": ("conley", {"cutoff": 150, "preset": "conleyreg"}),
     "bch-bm": ("bch", {"adjust": "bm"}),
@@ -41,6 +48,7 @@ def writings(seed, periods):
         axis=1,
     )
     frame = frame.join(centred - centred.mean()).assign(shifted=3 * (frame.c - frame.c.mean()))
+    frame = with_links(frame)
     formulas = [
         f"{term} + c | {' + '.join(effects)}",
         f"{term} + c + " + " + ".join(f"C({name})" for name in effects),
@@ -55,6 +63,8 @@ def answer(fit, term, name, options):
     if name == "randomize":
         found = gv.randomize(fit, term, draws=499, seed=1, n_jobs=1, **options)
         return np.nan_to_num([found.p_x, found.p_y])
+    if "term" in registry.find(name).accepted:
+        options = options | {"term": term}
     return gv.infer(fit, name, **options).table.loc[term].to_numpy()
 
 

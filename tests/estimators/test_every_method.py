@@ -25,11 +25,13 @@ from geovcov.core.method import ABILITIES
 from geovcov.core.option import REPAIR
 from geovcov.pipeline import registry
 from geovcov.utils.cache import geometry
-from samples import everything
+from samples import LINKED, everything, with_links
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 quickly = settings(max_examples=3, deadline=None, derandomize=True, database=None)
 PANEL = {"unit": "id", "time": "year"}
+OTHER_LINKS = {"members": ["first", "patch"], "shares": ["share*", "aux1"]}
+PLACES = {"locations": everything(37)[["id", "lat", "lon"]], "on": "id"}
 
 
 def methods(where=lambda method: True):
@@ -56,7 +58,15 @@ def data(sites=60, periods=1, seed=0):
 
 
 def design(frame, terms=("treated", "x", "one"), outcome="y", **model):
-    return gv.Design.from_arrays(frame[outcome], frame[list(terms)], frame, **model)
+    return gv.Design.from_arrays(frame[outcome], frame[list(terms)], with_links(frame), **model)
+
+
+@cache
+def shocks():
+    """Those of which the shares make the term `treated`."""
+    frame = with_links(data())
+    shares = frame.filter(like="share")
+    return pd.Series(np.linalg.lstsq(shares, frame.treated)[0], shares.columns)
 
 
 def others(option):
@@ -72,7 +82,10 @@ def others(option):
         "columns": [["district"], ["patch"], ["aux*", "gappy"], ["aux1*"]],
         "clusters": [18, "district"],
         "term": ["treated", "other"],
+        "sectors": [pd.Series(np.arange(20) // 2).add_prefix("share"), shocks()],
     }
+    if option.name in LINKED:
+        return [LINKED[option.name], OTHER_LINKS[option.name]]
     found = [*by_kind.get(option.kind, []), *option.choices]
     return [value for value in found if not option.is_default(value)]
 
@@ -236,6 +249,8 @@ def test_each_option_has_an_effect(name, option):
         (design(frame, ["treated", "other", "one"]), {}),
         (design(pd.concat([frame, twins], ignore_index=True)), {}),
     ]
+    if "member_sites" in registry.find(name).needs:
+        models.append((design(frame), PLACES))
     for model, place in models:
         for setting in one_more(name, usual(name) | place):
             tried = [setting, *(setting | {option.name: value} for value in others(option))]
@@ -435,7 +450,12 @@ def test_a_tests_weights_are_matched_by_label(name):
 @methods(where=able("weights"))
 def test_a_combination_is_tested_as_the_same_coefficient_would_be(name):
     frame = data().assign(gap=lambda f: f.c - f.x)
-    combined = infer(design(frame, ["x", "c", "one"]), name).wald([[1, 1, 0]])
+    found = infer(design(frame, ["x", "c", "one"]), name)
+    if "term" in found.options:  # it answers for that term alone
+        with pytest.raises(gv.GeovcovError, match="c: no standard error"):
+            found.wald([[1, 1, 0]])
+        return
+    combined = found.wald([[1, 1, 0]])
     fitted = infer(design(frame, ["x", "gap", "one"]), name).table.loc["x"]
     assert combined.p == pytest.approx(fitted["p"], rel=1e-3)
 
@@ -466,7 +486,8 @@ def test_a_model_is_served_or_refused_as_declared(name, ability):
 def test_joint_tests_are_as_declared(name):
     found = infer(design(data(), ["treated", "one"]), name)
     if not able("joint_tests")(registry.find(name)):
-        with pytest.raises(gv.GeovcovError, match="no joint test"):
+        reason = "one: no standard error" if "term" in found.options else "no joint test"
+        with pytest.raises(gv.GeovcovError, match=reason):
             found.wald(["treated", "one"])
     elif np.linalg.matrix_rank(found.vcov, tol=1e-9 * np.trace(found.vcov)) == 2:
         assert found.wald(["treated", "one"]).statistic >= (found.table["t"] ** 2).max() / 3

@@ -93,7 +93,14 @@ def test_a_bare_function_gets_just_what_it_is_given():
     gv.register("bare", bare)
     found = gv.fit("y ~ x", FRAME.drop(columns="lon"), "bare", lat=7, other=None).spatial
     assert found.details == {"lat": 7, "repair": "own", "other": None} and not found.warnings
-    assert "bare        Mine." in gv.methods()
+    assert ["bare", "Mine."] in map(str.split, gv.methods().splitlines())
+
+
+@pytest.mark.parametrize("name", ["dyadic", "shift_share"])
+def test_a_program_keeps_a_name_that_was_built_in_later(name):
+    gv.register(name, lambda design: gv.Inference.student(design, np.eye(2), label="Mine"))
+    assert gv.fit("y ~ x", FRAME, name).spatial.label == "Mine"
+    assert registry.names().count(name) == 1
 
 
 @pytest.mark.parametrize(

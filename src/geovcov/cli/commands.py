@@ -95,7 +95,11 @@ def compare(
     verdict
         Print only the result to report.
     """
-    result = model.study(gv.compare, file, formula, term)
+    from geovcov.pipeline.settings import read_settings
+
+    listed = read_settings(model.options().get("methods") or "matern", ("randomize",))
+    located = not any(one.method and one.method.link for one in listed)
+    result = model.study(gv.compare, file, formula, term, located=located)
     if verdict:
         figures = attributes(result.verdict, *_VERDICT)
         print_json(figures) if json else print(result.verdict.summary())

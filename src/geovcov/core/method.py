@@ -20,7 +20,12 @@ NEEDS = {
     "residualize": "a model that can residualize new columns",
     "refits": "a model that can be refitted",
     "outcomes": "other outcomes",
+    "members": "the members of each row's pair",
+    "member_sites": "a table of the members' coordinates",
+    "shares": "exposure shares",
 }
+LINKS = {"members": "shared members", "shares": "exposure shares"}
+"""The needs that say how rows are correlated other than by distance, and the words for it."""
 ABILITIES = {
     "joint_tests": ("joint tests", True),
     "instruments": ("instruments", True),
@@ -32,6 +37,7 @@ ABILITIES = {
     "panels": ("panels", False),
     "clusters": ("clusters of distant rows", False),
     "exact_fits": ("terms that rest on exactly fitted rows", False),
+    "weak_instruments": ("weak instruments", False),
     "maps": ("maps, from coordinates that it does not otherwise need", False),
 }
 """The words for each, and whether a method has it unless it says otherwise."""
@@ -72,6 +78,8 @@ class Method:
     can: Mapping[str, bool | When] = field(default_factory=dict)
     pools: Callable[[Where, Options], Pooling | None] | None = None
     """The pipeline reports a panel's units that these groups split."""
+    in_first_stage: Callable[[Design], Options] = lambda design: {}
+    """The options that differ in the first stages of this design."""
     quadratic: bool | When = False
     """Whether the variance is a quadratic form in the residuals, with weights free of them."""
     checked_on_noise: bool = False
@@ -116,6 +124,11 @@ class Method:
         other = self.fallback and f"{'Or use' if self.remedy else 'Use'} vcov={self.fallback!r}."
         return f"{self.remedy} {other}".strip() or "Compare with another method."
 
+    @property
+    def link(self) -> str:
+        """The words for what links its rows, if it is made for a design such as dyads."""
+        return next((words for need, words in LINKS.items() if self.needs.get(need)), "")
+
     def checked(self, given: Any) -> dict[str, Any]:
         """The given options, each of them valid. It needs no data, so it comes first."""
         if not isinstance(given, Mapping):
@@ -156,7 +169,7 @@ class Method:
 
     def suits(self, abilities: Iterable[str], refused: Iterable[str] = ()) -> bool:
         """Whether it has these abilities whatever its options, and by default lacks these needs."""
-        usual = self.complete({})
+        usual, refused = self.complete({}), (*refused, *LINKS)
         able = all(self.can.get(name, ABILITIES[name][1]) is True for name in abilities)
         return able and not any(name == self.name or self.has_need(name, usual) for name in refused)
 

@@ -24,6 +24,8 @@ KINDS = {
     "term": "a term",
     "matrix": "a matrix",
     "table": "a data frame or a file",
+    "shares": "columns, a pattern or a frame",
+    "sectors": "a Series or a dict, by share column",
     "any": "any value",
 }
 """Each kind of value, and the words for it."""
@@ -46,7 +48,8 @@ class Option:
     kind
         ``"flag"``, ``"number"``, ``"count"``, ``"length"``, ``"duration"``, ``"choice"``,
         ``"column"``, ``"columns"``, ``"clusters"`` (a column or a count), ``"term"``, ``"matrix"``,
-        ``"table"`` (a frame or a path) or ``"any"``.
+        ``"table"`` (a frame or a path), ``"shares"`` (columns or a frame), ``"sectors"`` (a value
+        for each of those) or ``"any"``.
         It decides how a value is checked, and how it is read from text.
     default
         What the estimator gets if the option is left out, or is None.

@@ -17,7 +17,7 @@ from geovcov.errors import WarningLog
 from geovcov.hosts.bridge import design_of
 from geovcov.pipeline.registry import sources_of
 from geovcov.pipeline.settings import Setting
-from geovcov.pipeline.validate import locations_for
+from geovcov.pipeline.validate import locations_for, require_spatial
 from geovcov.plotting import outlines
 from geovcov.procedures.compare import compare
 from geovcov.procedures.randomization.randomize import randomize
@@ -48,6 +48,7 @@ def report(
 
     The options are those of `compare` and `robustness`. A part that cannot run says why.
     """
+    require_spatial("report", fit)
     target, design = check_destination(path), design_of(fit, data)
     where, seed = locations_for(design, location, fit, "report"), random_seed(seed)
     shared = {"n_jobs": n_jobs, **location}

@@ -40,7 +40,7 @@ def parse_value(name: str, text: str, method: str | None = None) -> Any:
     text = text.strip()
     if kind == "text" and not text.startswith(_LITERALS):
         return text
-    if kind == "columns" and not text.startswith((*_LITERALS, "('", '("')):
+    if kind in ("columns", "shares") and not text.startswith((*_LITERALS, "('", '("')):
         words = text.removeprefix("[").removesuffix("]") if text.startswith("[") else text
         return [word.strip() for word in re.split("," if "," in words else r"\s+", words) if word]
     if text.lower() in _WORDS:

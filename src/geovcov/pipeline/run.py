@@ -22,7 +22,7 @@ from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline import registry
 from geovcov.pipeline.check import check_result
 from geovcov.pipeline.own_clusters import report_dropped_clusters
-from geovcov.pipeline.validate import fits_exactly, resolve_options, validate_call
+from geovcov.pipeline.validate import fits_exactly, report_dyads, resolve_options, validate_call
 from geovcov.utils.progress import clocked
 
 _WEAK_F = 10
@@ -47,6 +47,8 @@ def run_method(
         where, options, panel_notes = prepare(design, method, given, known)
         if check_design and method.declared:
             report_dropped_clusters(design, method, where, options)
+        if check_design:
+            report_dyads(method, where, options)
         found = _estimate(design, method, where, options, check_design)
         stages = _first_stages(design, method, where, options, log) if check_design else {}
     return replace(
@@ -54,7 +56,10 @@ def run_method(
         warnings=tuple(dict.fromkeys([*attached_warnings.get(), *found.warnings, *log])),
         given_options=dict(given),
         notes=(*where.notes, *panel_notes, *found.notes),
-        first_stages={k: replace(stage, given_options=dict(given)) for k, stage in stages.items()},
+        first_stages={
+            term: replace(stage, given_options={**given, **method.in_first_stage(design)})
+            for term, stage in stages.items()
+        },
     )
 
 
@@ -74,7 +79,7 @@ def stage_inference(main: Inference, term: str, stage: Design) -> Inference:
     if found is not None and found.names == tuple(stage.names):
         return found
     with WarningLog():  # `run_method` has said all there is to say of this stage
-        return run_method(stage, registry.find(main.method), main.given_options)
+        return run_method(stage, registry.find(main.method), (found or main).given_options)
 
 
 def _estimate(
@@ -101,7 +106,9 @@ def _first_stages(
 ) -> dict[str, Inference]:
     """Each under the same method, since spatial noise flatters instruments too."""
     stages, endogenous, advice = {}, endogenous_terms(design), ""
-    if len(endogenous) == 1 and "anderson_rubin" not in design.refusals:
+    if words := getattr(method.can.get("weak_instruments"), "words", None):
+        advice = f" Its test and its set are, {words}."
+    elif len(endogenous) == 1 and "anderson_rubin" not in design.refusals:
         advice = " gv.anderson_rubin(fit) gives a set that is."
     for term in endogenous:
         try:
@@ -109,15 +116,16 @@ def _first_stages(
                 stage = first_stage(design, term)
                 if fits_exactly(stage):  # no instrument could be stronger
                     continue
-                found = _estimate(
-                    stage, method, where, options, tested=excluded_instruments(design)
-                )
+                own = {**options, **method.in_first_stage(design)}
+                found = _estimate(stage, method, where, own, tested=excluded_instruments(design))
             stages[term] = replace(found, warnings=tuple(log))
             strength = found.wald(excluded_instruments(design)).statistic
         except Exception as error:  # a bare function may be written for the second stage alone
             if method.declared and not isinstance(error, GeovcovError):
                 raise
             warn(f"The first stage's F statistic is not available under {method.name}: {error}")
+            continue
+        if method.is_able("weak_instruments", options):  # its test does not rest on this stage
             continue
         for message in log:
             if message not in main_log:

@@ -8,6 +8,7 @@ import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.core.method import ABILITIES, NEEDS, Method
+from geovcov.data.dyads import plain_members
 from geovcov.data.locations import PANEL, PLACE, Where, check_location_names
 from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError, listing, warn
@@ -83,6 +84,35 @@ def require_supported(design: Design, name: str, needs: Iterable[str] = ("residu
         )
 
 
+def linked_method(fit: Any, *others: Method | None) -> Method | None:
+    """The fit's own method, or one of the others, if it is for a design such as dyads."""
+    name = getattr(getattr(fit, "spatial", None), "method", None)
+    own = registry.find(name) if registry.is_method(name) else None
+    return next((method for method in (own, *others) if method and method.link), None)
+
+
+def require_spatial(caller: str, fit: Any, *others: Method | None) -> None:
+    """For a procedure that knows of no correlation but that of near places."""
+    if method := linked_method(fit, *others):
+        raise GeovcovError(
+            f"{caller} cannot serve {method.name}: it knows nothing of {method.link}, and its "
+            f"answer would ignore them. Report {method.name} itself or, to study distance alone, "
+            "use a spatial vcov throughout."
+        )
+
+
+def report_dyads(method: Method, where: Where, options: Options) -> None:
+    if not method.has_need("sites", options) or method.link:
+        return
+    if members := plain_members(where.rows, where.positions):
+        for other in (one for one in registry.every_method() if one.needs.get("members")):
+            warn(
+                f"The rows look like pairs of {members[0]} and {members[1]}, and {method.name} "
+                f"sees only where {members[0]} is, so its standard errors may be too small. Use "
+                f"vcov={other.name!r} with members={members}."
+            )
+
+
 def fits_exactly(design: Design) -> bool:
     if design.residuals is None:
         return not design.influence.any()
@@ -135,8 +165,9 @@ def _report_unused_options(method: Method, options: Options, given: Options) -> 
     # Coordinates that come from a study or a fit serve its other methods, but a panel that is
     # ignored makes the answer wrong wherever it was declared.
     place, panel = listed(PLACE, given), listed(PANEL, options)
-    if place and not (method.has_need("sites", options) or method.is_able("maps", options)):
-        only = getattr(method.needs.get("sites"), "words", None)
+    need = "member_sites" if "member_sites" in method.needs else "sites"
+    if place and not (method.has_need(need, options) or method.is_able("maps", options)):
+        only = getattr(method.needs.get(need), "words", None)
         use = f"uses coordinates only {only}" if only else "uses no coordinates"
         warn(f"{place} had no effect: {method.name} {use}.")
     if panel and not method.is_able("panels", options):

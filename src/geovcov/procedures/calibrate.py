@@ -15,7 +15,7 @@ from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import with_errors
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
-from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures.assumed_errors import BlockErrors, MaternErrors, block_errors, matern_errors
 from geovcov.procedures.results import Study, row_names
 from geovcov.utils.arrays import Array
@@ -89,6 +89,7 @@ def calibrate(
     draws, seed = count("draws", draws, 2, 1_000_000), random_seed(seed)
     usual = usual_settings(where, {"outcomes": outcomes}, brief=True)
     chosen = list(usual) if methods is None else read_settings(methods)
+    require_spatial("calibrate", fit, *(setting.method for setting in chosen))
     given = {"range": range, "structure": structure, "smoothness": smoothness}
     given["autocorrelation"] = autocorrelation
     if design.further:

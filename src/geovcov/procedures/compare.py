@@ -14,7 +14,7 @@ from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, WarningLog
 from geovcov.hosts.bridge import design_of, inference_in, summary_of
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
-from geovcov.pipeline.validate import locations_for
+from geovcov.pipeline.validate import linked_method, locations_for
 from geovcov.procedures.randomization.randomize import randomize
 from geovcov.procedures.results import Study, relevant, row_names
 from geovcov.procedures.verdict.rule import Answer, first_choice
@@ -104,13 +104,14 @@ def compare(
         raise GeovcovError("compare takes one term for all the fits, or one for each.")
     chosen = None if methods is None else read_settings(methods, ("randomize",))
     drawing = {"draws": count("draws", draws, 19), "seed": random_seed(seed)}
-    rows, tasks, cases = [], [], {}
+    rows, tasks, cases, linked = [], [], {}, {}
     for (key, one), name in zip(fits.items(), terms * len(fits), strict=False):
         design = design_of(one, data)
         design.index_of(name)
         where = locations_for(design, location, one, "compare")
         model = str(key) if isinstance(fit, Mapping) else f"({key}) {design.outcome_name}"
         cases[model] = design, where, name, first_choice(one)
+        linked[model] = linked_method(one, *(setting.method for setting in chosen or ()))
         if not isinstance(one, Design) and chosen is None:
             rows.append({"model": model, **_own_row(one, name)})
         for method in chosen or [*_own_clusters(one, design), *_grid(where, outcomes)]:
@@ -120,15 +121,17 @@ def compare(
     results = run_tasks(
         _row, [task for _, task in tasks], n_jobs, "processes", "Comparing", alone=True
     )
-    for (place, _), result in zip(tasks, results, strict=True):
+    for (place, (*_, setting, _)), result in zip(tasks, results, strict=True):
         rows[place] |= result
+        if (own := linked[rows[place]["model"]]) and "p" in result and setting.name != own.name:
+            rows[place]["notes"] = [f"It ignores {own.link}.", *result["notes"]]
     table = pd.DataFrame(rows).reindex(columns=["model", "t", "df", "notes", *_COLUMNS])
     table["pseudo_t"] = pseudo_t(table["p"], table["t"], table["df"])
     table["note"] = table["notes"].map(" ".join)
     verdicts = {}
     for model, case in cases.items():
         answers = [row["answer"] for row in rows if row["model"] == model and "answer" in row]
-        verdicts[model] = Case(*case, answers, table[table["model"] == model])
+        verdicts[model] = Case(*case, answers, table[table["model"] == model], linked[model])
     closing = "pseudo_t is the normal statistic with the same p-value."
     if (table["method"] == "randomize").any():
         closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."

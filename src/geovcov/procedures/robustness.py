@@ -24,7 +24,7 @@ from geovcov.models.derived import reestimate, subset
 from geovcov.models.infer_panel import hides_space, with_panel
 from geovcov.pipeline.registry import sources_of
 from geovcov.pipeline.settings import Setting, read_settings
-from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures import remedies
 from geovcov.procedures.persistence.unit_root import UnitRoot
 from geovcov.procedures.results import Study, figures_of, relevant
@@ -113,6 +113,7 @@ def robustness(
     own = inference_in(fit)
     chosen = Setting.of(DEFAULT, {}) if own is None else Setting.of(own.method, own.given_options)
     chosen = chosen if method is None else read_settings([method])[0]
+    require_spatial("robustness", fit, chosen.method)
     sites = where.sites
     dropped = np.clip(len(sites) // 20, 1, 5) if influential is None else influential
     checks = list(

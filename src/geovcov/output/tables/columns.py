@@ -13,7 +13,7 @@ from geovcov.errors import GeovcovError, TermWarning, WarningLog
 from geovcov.hosts.bridge import design_of, inference_in, is_fit, summary_of
 from geovcov.models.term_names import CONSTANT_KEY, Key, dummied, effect_key, keys_of
 from geovcov.pipeline.settings import Setting, read_settings
-from geovcov.pipeline.validate import locations_for
+from geovcov.pipeline.validate import locations_for, require_spatial
 from geovcov.procedures.randomization.randomize import randomize
 
 
@@ -120,6 +120,7 @@ def further_column(
         design = design_of(fit)
         where = locations_for(design, {}, fit, "esttab")
         if source.method is None:
+            require_spatial(source.name, fit)
             given = dict(source.options)
             return where.with_optional_panel(
                 lambda at: _randomized(design, at.options | given, own, shown)

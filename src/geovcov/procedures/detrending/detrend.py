@@ -25,7 +25,7 @@ from geovcov.hosts.bridge import design_of
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline.run import run_method
 from geovcov.pipeline.settings import method_named
-from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures.detrending import basis, operators
 from geovcov.procedures.detrending.diagnostics import BeforeAndAfter
 from geovcov.procedures.detrending.differences import Differences, averaged, differenced
@@ -75,6 +75,7 @@ def detrend(
     """
     choice("method", method, list(OPTIONS))
     estimator = usual_vcov(method) if vcov is None else method_named(vcov)
+    require_spatial("detrend", fit, estimator)
     own, location, given = _split_options(method, estimator, options)
     with WarningLog(replay=True) as warned:
         design = design_of(fit, data)

@@ -11,7 +11,7 @@ from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError, WarningLog, warn
 from geovcov.hosts.bridge import design_of
 from geovcov.models.infer_panel import with_panel
-from geovcov.pipeline.validate import locations_for, require_supported
+from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures.randomization.result import Randomization, Side
 from geovcov.procedures.randomization.statistics import RobustWald, tests_of
 from geovcov.procedures.randomization.surrogates import MaternNoise, Permutations, fit_noise
@@ -55,6 +55,7 @@ def randomize(
         ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; those of the
         fit's spatial vcov by default.
     """
+    require_spatial("randomize", fit)
     design = design_of(fit, data)
     require_supported(design, "randomize")
     # GMM and LIML have the reduced form of two stages, and a GLM is tested by its score.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geovcov.core.design import Design
 from geovcov.core.inference import Text
+from geovcov.core.method import Method
 from geovcov.data.locations import Where
 from geovcov.errors import TREND, WEAK_INSTRUMENTS, first_sentence, listing
 from geovcov.pipeline.registry import find, is_method
@@ -74,6 +75,8 @@ class Case:
     answers: list[Answer]
     """Those that the comparison has already worked out."""
     compared: pd.DataFrame
+    linked: Method | None = None
+    """The method that the user has named for a design such as dyads."""
 
     @property
     def estimate(self) -> float:
@@ -91,6 +94,10 @@ class Case:
 @clocked("Choosing the method")
 def _decide(case: Case) -> Verdict:
     design, where, term = case.design, case.where, case.term
+    if own := case.linked:
+        reason = f"There is no verdict: it chooses among spatial methods, which ignore {own.link}."
+        text = f"Report the result of {own.name} itself."
+        return Verdict(method="", term=term, estimate=case.estimate, finding=text, reason=reason)
     known = (a for a in case.answers if a.setting.name == case.first.name and not a.setting.options)
     first = None if case.first.options else next(known, None)
     first = first or Answer.of(case.first, design, where, term)

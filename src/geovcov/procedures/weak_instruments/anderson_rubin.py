@@ -61,6 +61,11 @@ def anderson_rubin(
     own = getattr(fit, "spatial", None)
     earlier = {} if own is None else dict(own.given_options)
     method = method_named(vcov or getattr(own, "method", DEFAULT))
+    if words := getattr(method.can.get("weak_instruments"), "words", None):
+        raise GeovcovError(
+            f"anderson_rubin cannot serve {method.name}, which has such a test of its own. Use "
+            f"vcov={method.name!r} {words}."
+        )
     inherited = earlier if vcov is None else {}
     given = method.checked({k: v for k, v in inherited.items() if k not in PLACE + PANEL} | options)
     with WarningLog(replay=True) as warned:

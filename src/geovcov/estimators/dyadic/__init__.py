@@ -1,0 +1,1 @@
+from geovcov.estimators.dyadic.estimator import METHOD as METHOD

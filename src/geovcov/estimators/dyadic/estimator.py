@@ -1,0 +1,114 @@
+"""Dyadic-robust standard errors: rows that share a member are correlated."""
+
+from typing import Any
+
+import numpy as np
+
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, sandwich, student
+from geovcov.core.method import REPAIRED_TERMS, Method
+from geovcov.core.option import REPAIR, Option, When
+from geovcov.core.pair_kernel import Sandwich
+from geovcov.data.dyads import Dyads
+from geovcov.data.locations import Where
+from geovcov.errors import GeovcovError, listing, warn
+from geovcov.estimators.dyadic import kernels
+
+_FEWEST_MEMBERS = 40
+"""Effective members, below which the tests in benchmarks/dependence.py reject too often."""
+
+
+def dyadic(
+    design: Design, where: Where, *, members: list[str], cutoff: Any, repair: bool
+) -> Inference:
+    """V = Σ ψ_i ψ_j' over every two rows that share a member, in either role, with no factor.
+
+    t has G · median(M_g)/max(M_g) df, for G members of whom g is in M_g pairs. With a cutoff, which
+    is our own extension, near members count as shared, and the df fall as neighbours pool.
+    """
+    dyads = Dyads.of(design.rows, members)
+    count, pairs = len(dyads.labels), kernels.incidence(dyads).sum(axis=0)
+    if pairs.max() == dyads.ends.shape[1]:
+        raise GeovcovError(
+            f"Every row has the member {dyads.labels[pairs.argmax()]}, so all rows may be "
+            "correlated, and no variance can be estimated. Cluster by the other member instead."
+        )
+    df = count * np.median(pairs) / pairs.max()
+    details = {"members": count, "pairs": dyads.ends.shape[1]}
+    kernel, label = kernels.shared_member(dyads), f"Dyadic ({count:,} members"
+    if cutoff is not None:
+        sites = kernels.member_sites(dyads, where)
+        reach = sites.length("cutoff", cutoff) if cutoff else 0.0
+        near = kernels.neighbours(sites, reach)
+        kernel, df = kernels.near_members(dyads, near), df * np.mean(1 / near.sum(axis=1))
+        details |= {"cutoff": reach, "neighbours": near.nnz / count - 1}
+        label += f"; geovcov's extension to members within {sites.written(reach)}"
+    if df < _FEWEST_MEMBERS:
+        shorter = " A shorter cutoff leaves more." * bool(cutoff)
+        warn(
+            f"The dyadic variance rests on few members (in effect {df:.3g} of {count:,}), so its "
+            f"tests may reject too often. Read p-values near 5% as inconclusive.{shorter}"
+        )
+    _report_split_units(dyads, where)
+    form, notes = Sandwich(kernel, repair=repair), _on_separate_lists(dyads, members)
+    rest = {"label": f"{label})", "details": details | {"df": df}, "notes": notes}
+    return sandwich(design, form, student(design, df), **rest)
+
+
+def _on_separate_lists(dyads: Dyads, members: list[str]) -> list[str]:
+    """Firms and banks are two lists. Two of one length are more likely one list, coded twice."""
+    left, right = (np.count_nonzero(np.bincount(codes)) for codes in (dyads.first, dyads.second))
+    if left + right > len(dyads.labels):
+        return []
+    text = f"No member is in both {members[0]} and {members[1]}, so this is two-way clustering."
+    if abs(left - right) > 0.1 * max(left, right):
+        return [text]
+    examples = listing(dyads.labels[[dyads.first[0], dyads.second[0]]])
+    warn(f"{text} If they are one list in two codings ({examples}), code them alike.")
+    return []
+
+
+def _report_split_units(dyads: Dyads, where: Where) -> None:
+    if where.units is None:
+        return
+    units, labels = where.units
+    row = np.unique(units, return_index=True)[1][units]
+    lacking = [
+        np.bincount(units, (dyads.first != member) & (dyads.second != member))
+        for member in (dyads.first[row], dyads.second[row])
+    ]
+    if (split := np.all(lacking, axis=0)).any():
+        warn(
+            f"dyadic cannot honour unit=: in {split.sum():,} of {len(labels):,} units no member is "
+            f"in every row (units {listing(labels[split], 5)}). Make the pair the unit."
+        )
+
+
+METHOD = Method(
+    name="dyadic",
+    estimator=dyadic,
+    summary="For rows that are pairs: those that share a member are correlated",
+    source="Fafchamps and Gubert, The Formation of Risk Sharing Networks; Aronow, Samii and "
+    "Assenova, Cluster-Robust Variance Estimation for Dyadic Data; Tabord-Meehan, Inference with "
+    "Dyadic Data",
+    options=[
+        Option("members", "columns", "The two members of each row's pair", required=True),
+        Option(
+            "cutoff",
+            "length",
+            "Members this near count as shared, which is our own extension. It needs locations= "
+            "with a row for each member, and on= for the key in that table",
+            choices=[0],
+        ),
+        REPAIR,
+    ],
+    needs={
+        "members": True,
+        "member_sites": When("with cutoff=", lambda o: o["cutoff"] is not None),
+    },
+    can={"panels": True},
+    quadratic=True,
+    exceptions=REPAIRED_TERMS,
+    remedy="It needs more members among whom the term varies, or with cutoff= a shorter one.",
+    rank=110,
+)

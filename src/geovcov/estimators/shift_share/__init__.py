@@ -1,0 +1,1 @@
+from geovcov.estimators.shift_share.estimator import METHOD as METHOD
