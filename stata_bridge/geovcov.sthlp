@@ -78,6 +78,7 @@ and {opt preset(paper)} is his{p_end}
 {synopt:[{cmd:no}]{opt robust}}Correct the model's variance by the scores, as by default{p_end}
 {synopt:{opt groups(varlist)}}Shocks by each of these groupings, which in a panel persist. An empty list turns off the advice on
 columns that the call does not name{p_end}
+{synopt:{opt cluster(varlist)}}Rows that share any of these, such as industry or a#b, may be correlated at any distance{p_end}
 {synopt:[{cmd:no}]{opt anisotropy}}Fit a ratio of ranges, and an angle from east towards north. Only unless structure(0). Default: off{p_end}
 {synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Default: auto{p_end}
 {syntab:vce(conley)}
