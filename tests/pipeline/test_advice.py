@@ -65,7 +65,7 @@ ADVICE = {
     "pooled": ("look like a panel", infer("y ~ x | year", PANEL), IN_TIME),
     "short_panel": ("too small", infer("y ~ x | id + year", PANEL, "matern_hac", **IN_TIME), {}),
     "few_outcomes": ("Give dozens", infer("y ~ x", FRAME, "tmo", outcomes=["aux0"]), {}),
-    "no_outcomes": ("needs other outcomes", infer("y ~ x", FRAME, "tmo"), {"outcomes": "aux*"}),
+    "no_outcomes": ("tmo needs", infer("y ~ x", FRAME, "tmo"), {"outcomes": "aux*"}),
     "no_cutoff": ("needs", infer("y ~ x", FRAME, "conley"), {"cutoff": 100}),
     "treatments": (
         "one binary treatment",

@@ -109,7 +109,9 @@ def test_a_separated_term_leaves_the_others_as_they_are_without_its_rows():
 
 @pytest.mark.parametrize("method", ["matern", "conley", "scpc", "bch"])
 def test_nothing_else_is_said_of_a_separated_term(method):
-    found = gv.infer(pf.fepois("events ~ x + none", FRAME), method, **METHODS[method])
+    found = gv.infer(
+        pf.fepois("events ~ x + none", FRAME.drop(columns="count")), method, **METHODS[method]
+    )
     assert len(said(found, "none")) == 1
 
 

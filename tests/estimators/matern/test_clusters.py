@@ -67,4 +67,4 @@ def test_many_clusters_are_approximated_closely(monkeypatch):
 
 def test_the_verdict_keeps_the_clusters():
     fit = pf.feols("y ~ x + c", FIRMS).vcov("matern", {"cluster": "industry"})
-    assert gv.compare(fit, "x", methods=["hc1"]).verdict.se == approx(fit.se()["x"])
+    assert gv.compare(fit, "x", methods=["hc1"]).verdict.p == approx(fit.pvalue()["x"])

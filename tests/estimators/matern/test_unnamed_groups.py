@@ -84,3 +84,8 @@ def test_the_column_that_the_outcome_was_made_from_is_no_grouping():
     frame = real("county_years.csv").query("year == 1990").sample(300, random_state=0)
     frame = frame.assign(y=1.0 * (frame.murders > 0), x=np.log(frame.population))
     assert "murders" not in gv.infer(pf.feols("y ~ x", frame), "matern").summary()
+
+
+def test_nor_are_the_outcomes_quintiles():
+    frame = towns(400).assign(fifth=lambda f: pd.qcut(f.y, 5, labels=False))
+    assert "fifth" not in gv.infer(pf.feols("y ~ x", frame), "matern").summary()

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 
 from geovcov.core.design import Design
@@ -63,13 +62,13 @@ def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
     """From the fewest groups up, without those that the model has shocks for."""
     frame, sites = design.data, spec.layout.sites.of_row
     named = [*spec.groups.others.values(), *spec.clusters.values()]
-    outcome = pd.factorize(design.residuals if design.outcome is None else design.outcome)[0]
+    outcome = design.residuals if design.outcome is None else design.outcome
 
     def unnamed() -> Iterator[tuple[str, Codes]]:
         for name, codes in column_groupings(frame, design.nobs / 2, _MOST_GAPS):
             is_dummy = codes.max() == 1 and name in frame and frame[[name]].isin([0, 1]).any().all()
             codes = np.where(codes < 0, codes.max() + 1, codes)
-            if is_dummy or name in design.names or nested(codes, outcome):
+            if is_dummy or name in design.names or _are_bins_of(outcome, codes):
                 continue
             if spec.layout.panel is not None and not nested(spec.unit_of_row, codes):
                 continue
@@ -78,6 +77,11 @@ def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
                 yield name, codes
 
     return sorted(unnamed(), key=lambda column: column[1].max())
+
+
+def _are_bins_of(outcome: Array, codes: Codes) -> bool:
+    """Such as the outcome's quintiles, or the count that a dummy was made from."""
+    return bool(np.count_nonzero(np.diff(codes[np.lexsort((codes, outcome))])) == codes.max())
 
 
 def _clustered(scores: Array, site: Codes, group: Codes, variances: Array) -> Mask:
