@@ -8,6 +8,7 @@ from sfi import Matrix
 
 from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
+from geovcov.utils.arrays import Codes
 from geovcov_stata import memory
 from geovcov_stata.fit_statistics import residual_sum
 from geovcov_stata.memory import macro
@@ -90,6 +91,14 @@ def confirm(model: Model, design: Design) -> None:
     rss = memory.scalar("rss") if comparable else math.nan
     if abs(residual_sum(design) - rss) > 1e-4 * rss:
         raise mismatch("its residual sum of squares is not e(rss)")
+
+
+def clusters(rows: Codes) -> dict[str, Codes]:
+    """Those of e(clustvar), as far as their variables are still there."""
+    names = macro("clustvar").replace("#", "^").split()
+    known = [name for name in names if set(name.split("^")) <= set(memory.variables())]
+    frame = memory.read([part for name in known for part in name.split("^")], rows)
+    return {n: frame.groupby(n.split("^"), dropna=False).ngroup().to_numpy() for n in known}
 
 
 def mismatch(difference: str) -> GeovcovError:

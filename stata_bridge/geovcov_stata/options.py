@@ -100,7 +100,12 @@ def _with_full_variables(typed: Typed, method: str | None) -> Typed:
         if text is None or name == "methods" or ("locations" in typed and name in _IN_THE_FILE):
             continue
         value = parse_value(name, grammar.unquoted(text), method)
-        if kind == "columns":
+        if name == "unit":
+            found[name] = _interaction("#".join(grammar.unquoted(text).split()))
+        elif name == "cluster" and kind == "columns":
+            each = ([_interaction(w)] if set(w) & set("#^") else memory.expand([w]) for w in value)
+            found[name] = " ".join(one for several in each for one in several)
+        elif kind == "columns":
             # In a key such as fips=GEOID, only the first name is a variable.
             keys = [word.partition("=") for word in re.sub(r" ?= ?", "=", " ".join(value)).split()]
             full = [one + sign + rest for own, sign, rest in keys for one in memory.expand([own])]
@@ -110,8 +115,14 @@ def _with_full_variables(typed: Typed, method: str | None) -> Typed:
     return found
 
 
+def _interaction(text: str) -> str:
+    """Stata's a#b as a^b."""
+    return "^".join(map(memory.variable, re.split("[#^]", text)))
+
+
 def variables_in(options: Mapping[str, Any]) -> list[str]:
     """Those that these values name, even where no declaration says that they might."""
     lists = [v if isinstance(v, list | tuple) else str(v).split() for v in options.values()]
     words = {word.partition("=")[0] for value in lists for word in value if isinstance(word, str)}
+    words = {part for word in words for part in word.split("^")}
     return [name for name in memory.variables() if name in words]

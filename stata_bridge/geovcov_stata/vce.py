@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from geovcov.core.method import DEFAULT, Method
+from geovcov.core.option import CLUSTER
 from geovcov.errors import GeovcovError, suggestion, warn
 from geovcov.pipeline import registry
 from geovcov_stata import grammar, memory, options
@@ -49,7 +50,8 @@ class Vce:
     def clusters(self) -> list[str]:
         """The variables that sort rows into clusters."""
         kinds = {option.name: option.kind for option in self.method.options}
-        return [
+        several = self.values.get("cluster") if kinds.get("cluster") == "columns" else None
+        return (several or []) + [
             value
             for name, value in self.values.items()
             if isinstance(value, str)
@@ -103,9 +105,9 @@ def _taken_apart(text: str) -> tuple[list[str], Given]:
 
 
 def _asks_for_clusters(given: Given, before: Vce | None) -> bool:
-    """A bare cluster() does, unless the method that carries over has a use for it."""
-    carried = before.method.accepted if before and before.method.name not in BUILTIN else ()
-    if "cluster" in carried or "clusters" in carried:
+    """A bare cluster() does, unless the method that carries over is built on clusters."""
+    carried = before.method.accepted if before and before.method.name not in BUILTIN else {}
+    if carried.get("cluster", CLUSTER) is not CLUSTER or "clusters" in carried:
         return False
     return any(_shortens(name, "cluster", 2) for name, _ in given)
 

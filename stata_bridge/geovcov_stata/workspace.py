@@ -93,7 +93,8 @@ class Workspace:
         needed = [piece.source for piece in model.pieces] + model.absorbed
         needed += filter(None, [model.offset, model.exposure])
         if vce is not None:
-            needed += vce.clusters + [where[k] for k in PANEL if k in where and vce.uses_panel]
+            named = vce.clusters + [where[k] for k in PANEL if k in where and vce.uses_panel]
+            needed += [part for name in named for part in name.split("^")]
         for name in dict.fromkeys(needed):
             yield frame[name].isna().to_numpy(), f"with {name} missing"
         if job.task == "unit_root" or (vce is not None and vce.needs_sites):
@@ -112,6 +113,7 @@ class Workspace:
         design = fitting.estimate(job.model, frame, weights, self._data(rows), screened=job.follows)
         if job.follows:
             last_estimates.confirm(job.model, design)
+            design = replace(design, clusters=last_estimates.clusters(rows))
         return design
 
     def _data(self, rows: Codes) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
-from samples import CASES, Case, everything, great_circle
+from samples import CASES, Case, everything, great_circle, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
 PLAIN = {"small_sample": False, "repair": False}
@@ -112,3 +112,21 @@ def test_an_array_that_could_be_in_two_orders_is_reported():
     for rows, ambiguous in ((frame, False), (frame[::-1].reset_index(drop=True), True)):
         found = gv.fit("y ~ x", rows, "conley", cutoff=90, distance=matrix, unit="id").spatial
         assert any("could be in the order" in one for one in found.warnings) == ambiguous
+
+
+@pytest.mark.parametrize("timing", [{}, {"lag": 2}, {"lag": 2, "across_periods": True}])
+def test_copies_of_a_panel_are_no_new_evidence(timing):
+    once = towns(40, 5)
+    stack = pd.concat([once.assign(copy=k) for k in range(3)], ignore_index=True)
+    given = {"cutoff": 100, "time": "year", "small_sample": False, **timing}
+    one, three = (
+        gv.infer(pf.feols("y ~ x | id + year", frame), "conley", unit=unit, **given).table.se["x"]
+        for frame, unit in [(once, "id"), (stack, ["id", "copy"])]
+    )
+    assert three == approx(one)
+
+
+def test_an_edge_lists_weights_are_said_to_be_read_as_lengths():
+    edges = pd.DataFrame({"a": range(59), "b": range(1, 60), "weight": 0.5})
+    with pytest.warns(gv.GeovcovWarning, match="read as the edges' lengths"):
+        gv.infer(pf.feols("y ~ x", towns(60)), "conley", cutoff=1, distance=edges, unit="id")

@@ -272,3 +272,8 @@ def test_refusals():
     ):
         with pytest.raises(gv.GeovcovError, match=message):
             infer(formula, frame, **options)
+
+
+def test_a_pattern_that_takes_in_a_control_is_reported():
+    frame = regions()[0].rename(columns={"c": "s_college"})
+    assert told(infer("y ~ z + total + s_college", frame), "takes in s_college")

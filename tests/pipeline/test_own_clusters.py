@@ -110,3 +110,30 @@ def test_an_interaction_is_its_cells(method, option, others):
         for name in ("region^side", "cell")
     )
     assert written.se().to_numpy() == approx(built.se().to_numpy(), rel=1e-6)
+
+
+def test_every_procedure_says_that_it_leaves_out_the_named_clusters():
+    fit = pf.feols("y ~ 1 | d ~ z", FRAME).vcov("matern", {"cluster": "industry"})
+    for call in (
+        lambda: gv.infer(fit, "scpc"),
+        lambda: gv.randomize(fit, "d", draws=19),
+        lambda: gv.calibrate(fit, "d", methods=["hc1"], draws=2),
+        lambda: gv.anderson_rubin(fit, vcov="conley", cutoff=100),
+    ):
+        with pytest.warns(gv.GeovcovWarning, match="was clustered by industry"):
+            call()
+
+
+def test_a_cutoff_far_shorter_than_the_regions_does_not_cover_them():
+    fit = pf.feols("y ~ x", FRAME, {"CRV1": "state"})
+    assert dropped(gv.infer(fit, "conley", cutoff=10))
+    assert not dropped(gv.infer(fit, "conley", cutoff=100))
+
+
+@pytest.mark.parametrize(("name", "covered"), [("a + b", True), ("pair", True), ("year", False)])
+def test_dyadic_covers_its_members_and_pairs(name, covered):
+    frame = everything(240).assign(a=np.arange(240) % 16, year=np.arange(240) % 7)
+    frame["b"] = (frame.a + 1 + np.arange(240) // 16) % 16
+    frame["pair"] = 16 * frame[["a", "b"]].min(axis=1) + frame[["a", "b"]].max(axis=1)
+    found = gv.infer(pf.feols("y ~ x", frame, {"CRV1": name}), "dyadic", members=["a", "b"])
+    assert bool(dropped(found)) != covered

@@ -65,6 +65,11 @@ def _from_edges(edges: pd.DataFrame, where: Where) -> tuple[sparse.csr_array, Co
         raise GeovcovError(
             "Each edge needs two nodes and, if there is a third column, a length above 0."
         )
+    if "weight" in str(edges.columns[-1]).lower() and np.any(lengths != 1):
+        warn(
+            f"The column {edges.columns[-1]!r} of distance= was read as the edges' lengths, so a "
+            "larger value is further. If it measures nearness, leave it out: each edge is then 1."
+        )
     if (isolated := ~np.isin(own, nodes)).mean() > _MANY_ISOLATED:
         message = (
             f"{isolated.sum():,} of {len(own):,} units are in no edge of distance= (units "

@@ -9,6 +9,7 @@ from geovcov.core.design import Design
 from geovcov.core.fit_summary import FitSummary
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method
+from geovcov.data.groupings import parts_of
 from geovcov.errors import GeovcovError, WarningLog, warn
 from geovcov.hosts.discovery import plugins
 from geovcov.pipeline.run import run_method
@@ -42,10 +43,21 @@ def design_of(fit: Any, data: Any = None) -> Design:
     """The Design of any host's fit, which is left unchanged."""
     if not isinstance(fit, Design):
         with single_blas():  # or its idle threads would spin through the work that follows
-            return _plugin_for(fit).design(fit, data)
+            return _with_named_clusters(_plugin_for(fit).design(fit, data), inference_in(fit))
     if data is not None:
         raise GeovcovError("A Design carries its own data. Leave out data=.")
     return fit
+
+
+def _with_named_clusters(design: Design, own: Inference | None) -> Design:
+    """Those that the fit's spatial vcov was given are the fit's own too."""
+    named = own.given_options.get("cluster") if isinstance(own, Inference) else None
+    if not isinstance(named, list) or not all(isinstance(name, str) for name in named):
+        return design
+    named = [name for name in named if all(map(design.rows.has, parts_of(name)))]
+    return replace(
+        design, clusters={**design.clusters, **design.rows.clusterings(named, "cluster")}
+    )
 
 
 def is_fit(source: Any) -> bool:

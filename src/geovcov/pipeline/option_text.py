@@ -23,6 +23,8 @@ _OTHER_KINDS = {
 
 def kind_of(name: str, method: str | None = None) -> str:
     """As the method declares it, or else as any method declares an option of that name."""
+    if name == method == "cluster":  # the plain clustered vcov, which is not among the methods
+        return "column"
     own = registry.find(method).accepted.get(name) if registry.is_method(method) else None
     if own is not None and own.kind != "any":
         return own.kind
@@ -43,6 +45,8 @@ def parse_value(name: str, text: str, method: str | None = None) -> Any:
     if kind in ("columns", "shares") and not text.startswith((*_LITERALS, "('", '("')):
         words = text.removeprefix("[").removesuffix("]") if text.startswith("[") else text
         return [word.strip() for word in re.split("," if "," in words else r"\s+", words) if word]
+    if kind == "length" and re.fullmatch(r"[\d.]+\s+[\d.]+", text):  # one for each axis
+        text = ", ".join(text.split())
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     try:

@@ -1,12 +1,14 @@
 """The clusters of a fit's own standard errors, and whether a spatial method covers them."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from geovcov.core.design import Design
 from geovcov.core.method import DEFAULT, Method
+from geovcov.data.dyads import Dyads
 from geovcov.data.locations import Where
 from geovcov.errors import warn
 from geovcov.regression.fixed_effects import crossed, dummies, nested
@@ -15,23 +17,21 @@ from geovcov.utils.arrays import Codes
 
 _WIDEST, _TILES = 0.6, 10
 """Compact clusters have at most this share of the map's variance, and that of so many tiles."""
+_SHORTEST = 0.2
+"""A cutoff covers them if it is at least this share of the typical distance within one."""
 
 
 def report_dropped_clusters(
     design: Design, method: Method, where: Where, options: Mapping[str, Any]
 ) -> None:
-    if not design.clusters or not ("sites" in method.needs or method.pools):
+    """AKM needs no word: its variance holds whatever the errors' correlation."""
+    if not design.clusters or not (method.pools or {"sites", "members"} & set(method.needs)):
         return
-    named = _named_groupings(design, method, where, options)
     sites = where.positions if method.has_need("sites", options) else None
-    dropped = [
-        name
-        for name, codes in design.clusters.items()
-        if codes.max() < design.nobs - 1
-        and not any(nested(codes, groups) for groups in named)
-        and not (sites is not None and are_compact(codes, sites))
-    ]
-    if not dropped:
+    cutoff = options.get("cutoff")
+    reach = float(cutoff) if isinstance(cutoff, Real) else np.inf
+    named = _named_groupings(design, method, where, options)
+    if not (dropped := _uncovered(design, named, sites, reach)):
         return
     able = method.is_able("clusters", options)
     kept = options.get("cluster") if able and isinstance(options.get("cluster"), list) else []
@@ -39,14 +39,37 @@ def report_dropped_clusters(
     option = f"cluster={wanted[0] if len(wanted) == 1 else wanted!r}"
     if not all(design.rows.has(part) for name in dropped for part in name.split("^")):
         option = "cluster=, naming a column that holds them"
+    advice = f"Use vcov={method.name if able else DEFAULT!r} with {option}."
     warn(
         f"The fit was clustered by {' and '.join(dropped)}, which {method.name} does not cover: "
         "distant rows of one cluster now count as unrelated, so the standard errors may be too "
-        f"small. {'Give' if able else f'Use vcov={DEFAULT!r} with'} {option}."
+        f"small. {'Report the clustered ones too.' if method.link else advice}"
     )
 
 
-def are_compact(clusters: Codes, sites: Sites) -> bool:
+def report_undrawn_clusters(design: Design, where: Where, caller: str) -> None:
+    """For a procedure that draws spatial noise."""
+    units = [where.units[0]] if where.units else []
+    if design.clusters and (dropped := _uncovered(design, units, where.positions)):
+        warn(
+            f"The fit was clustered by {' and '.join(dropped)}, and the noise that {caller} draws "
+            "has no shocks by cluster. So its results hold only if distance alone ties the rows."
+        )
+
+
+def _uncovered(
+    design: Design, named: list[Codes], sites: Sites | None, reach: float = np.inf
+) -> list[str]:
+    return [
+        name
+        for name, codes in design.clusters.items()
+        if codes.max() < design.nobs - 1
+        and not any(nested(codes, groups) for groups in named)
+        and not (sites is not None and are_compact(codes, sites, reach))
+    ]
+
+
+def are_compact(clusters: Codes, sites: Sites, reach: float = np.inf) -> bool:
     """Whether they are regions: about as small as so many tiles of the map would be."""
     first = np.unique(crossed(clusters, sites.of_row), return_index=True)[1]
     points, cluster = sites.points[sites.of_row[first]], clusters[first]
@@ -55,10 +78,10 @@ def are_compact(clusters: Codes, sites: Sites) -> bool:
         return True
     means = dummies(cluster).T @ points / sizes[:, None]
     within = ((points - means[cluster]) ** 2).sum() / (len(first) - len(sizes))
-    side_by_side = (
-        len(sizes) * len(sites) / len(first)
-    )  # state^year has as many as there are states
-    return bool(within <= points.var(axis=0).sum() * min(_WIDEST, _TILES / side_by_side))
+    # state^year has as many side by side as there are states.
+    side_by_side = len(sizes) * len(sites) / len(first)
+    small = within <= points.var(axis=0).sum() * min(_WIDEST, _TILES / side_by_side)
+    return bool(small and reach >= _SHORTEST * np.sqrt(2 * within))
 
 
 def _named_groupings(
@@ -70,4 +93,6 @@ def _named_groupings(
         found.append(pooling.of_row)
     for role in ("cluster", "groups", "members"):
         found += design.rows.clusterings(options.get(role), role).values()
+    if "members" in method.needs:
+        found.append(Dyads.of(design.rows, options["members"]).pair_of_row)
     return found

@@ -14,6 +14,7 @@ from geovcov.errors import GeovcovError, WarningLog
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import with_errors
+from geovcov.pipeline.own_clusters import report_undrawn_clusters
 from geovcov.pipeline.settings import Setting, read_settings, usual_settings
 from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures.assumed_errors import BlockErrors, MaternErrors, block_errors, matern_errors
@@ -96,6 +97,7 @@ def calibrate(
         raise GeovcovError("calibrate needs a model with a single index.")
     assumed: MaternErrors | BlockErrors
     if choice("errors", errors, ("matern", "blocks")) == "matern":
+        report_undrawn_clusters(design, where, "calibrate")
         assumed = matern_errors(design, where, **given)
     elif any(value is not None for value in given.values()):
         raise GeovcovError("errors='blocks' takes no Matérn parameters. Leave them out.")

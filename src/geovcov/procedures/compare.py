@@ -141,11 +141,9 @@ def compare(
 
 def _own_clusters(fit: Any, design: Design) -> list[Setting]:
     """Where a spatial vcov has replaced the clustered one, or has clusters of its own."""
-    if (own := inference_in(fit)) is None:
+    if inference_in(fit) is None or not design.clusters:
         return []
-    given = own.options.get("cluster")
-    named = dict.fromkeys([*design.clusters, *(given if isinstance(given, list) else ())])
-    return [Setting.of("cluster", {"cluster": " + ".join(named)})] if named else []
+    return [Setting.of("cluster", {"cluster": " + ".join(design.clusters)})]
 
 
 def _grid(where: Where, outcomes: Any) -> list[Setting]:

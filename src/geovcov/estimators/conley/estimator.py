@@ -91,6 +91,8 @@ def conley(
         notes = ["The cutoff is so short that they were kept apart."] * (sites is not near.sites)
         near = replace(near, sites=sites)
 
+    if isinstance(where.unit, str) and not design.rows.has(where.unit):  # a compound unit
+        timing = timing.by_site(near.of_row)
     clusters = design.rows.clusterings(cluster, "cluster")
     pairs = Pairs(near, kernel, timing, list(clusters.values()))
     pair_kernel, factor = pairs.kernel_at(cutoff), 1.0

@@ -13,7 +13,7 @@ from geovcov.data.lags import Lag, read_lag
 from geovcov.data.locations import Where
 from geovcov.data.panel import Panel, Periods
 from geovcov.errors import GeovcovError
-from geovcov.regression.fixed_effects import dummies
+from geovcov.regression.fixed_effects import crossed, dummies, nested
 from geovcov.spatial.kernel_sums import lag_weights
 from geovcov.utils.arrays import Array, Codes
 
@@ -26,6 +26,8 @@ class Timing:
     kernel: str = "bartlett"
     across: bool = False
     """Whether neighbours pair in different periods too, by the product of the two kernels."""
+    stacked: bool = False
+    """Whether the panel's units are sites, each with several rows in a period."""
 
     @classmethod
     def read(cls, where: Where, lag: Any, kernel: str, across: bool) -> Timing:
@@ -40,6 +42,12 @@ class Timing:
         panel = where.panel
         assert panel is not None
         return cls(periods, panel, read_lag(lag, panel), kernel, across)
+
+    def by_site(self, site_of_row: Codes) -> Timing:
+        """A county's strata or repeated rows pair over time as the county itself would."""
+        if self.panel is None or not nested(self.panel.unit_of_row, site_of_row):
+            return self
+        return replace(self, panel=replace(self.panel, unit_of_row=site_of_row), stacked=True)
 
     @property
     def endless(self) -> bool:
@@ -57,7 +65,7 @@ class Timing:
         reach = "all lags" if self.endless else f"{shape} lag {self.lag.written()}"
         if self.across:
             return f"pairs across periods, {reach}"
-        return f"pairs within a period, {reach} within a unit"
+        return f"pairs within a period, {reach} within a {'site' if self.stacked else 'unit'}"
 
     def at_all_lags(self, across: bool) -> Timing:
         assert self.periods is not None
@@ -76,6 +84,10 @@ class Timing:
         if self.panel is None or self.lag is None:
             return total
         unit, period = self.panel.unit_of_row, self.panel.periods.of_row
+        if self.stacked:
+            cell = crossed(unit, period)
+            first = np.unique(cell, return_index=True)[1]
+            unit, period, scores = unit[first], period[first], dummies(cell).T @ scores
         if self.endless and counted is None:
             sums = dummies(unit).T @ scores
             return sums.T @ sums - scores.T @ scores

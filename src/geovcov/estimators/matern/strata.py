@@ -98,7 +98,8 @@ class StratumContrasts(Units):
         return crossed(codes, self.stratum_of_row)
 
     def over_periods(self, time: TimeFactor | None) -> TimeFactor:
-        time = time or TimeFactor("constant", np.zeros_like(self.stratum_of_row), np.ones((1, 1)))
+        always = np.zeros_like(self.stratum_of_row)
+        time = time or TimeFactor("constant", always, np.ones((1, 1)), constant=True)
         strata = self._present.shape[1]
         return replace(
             time,

@@ -28,6 +28,7 @@ class TimeFactor:
     period_of_row: Codes
     matrix: Array
     autocorrelation: float = np.nan
+    constant: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Component:
 
     @property
     def is_constant(self) -> bool:
-        return self.time is None or self.time.name.startswith("constant")
+        return self.time is None or self.time.constant
 
     @property
     def mean_variance(self) -> float:

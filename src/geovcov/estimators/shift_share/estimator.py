@@ -44,6 +44,12 @@ def shift_share(
     column, root = design.index_of(term), np.sqrt(design.working_weights)
     partial = _off_controls(design, column, root)
     matrix, sectors = read_shares(design.rows, shares)
+    variables = {design.outcome_name, name, *design.names}
+    if twice := [one for one in sectors if one in variables]:
+        warn(
+            f"shares= takes in {listing(twice)}, which the model has as a variable. If that is no "
+            "sector's share, the standard error is wrong: list the shares, or narrow the pattern."
+        )
     used = np.diff(matrix.indptr) > 0
     matrix, sectors = sparse.csc_array(sparse.diags_array(root) @ matrix[:, used]), sectors[used]
     clusters = np.arange(len(sectors))

@@ -11,6 +11,7 @@ from geovcov.data.movers import report_undeclared_movers
 from geovcov.errors import GeovcovError, WarningLog, warn
 from geovcov.hosts.bridge import design_of
 from geovcov.models.infer_panel import with_panel
+from geovcov.pipeline.own_clusters import report_undrawn_clusters
 from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
 from geovcov.procedures.randomization.result import Randomization, Side
 from geovcov.procedures.randomization.statistics import RobustWald, tests_of
@@ -79,6 +80,8 @@ def randomize(
 
     with WarningLog() as warned:
         where, panel_notes = with_panel(design, where) if assignment is None else (where, ())
+        if assignment is None:
+            report_undrawn_clusters(design, where, "randomize")
 
     def source(test: RobustWald) -> MaternNoise | Permutations:
         if assignment is not None:

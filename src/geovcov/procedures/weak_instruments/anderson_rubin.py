@@ -21,6 +21,7 @@ from geovcov.errors import GeovcovError, WarningLog, listing, warn
 from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import endogenous_terms, excluded_instruments, first_stage, reduced_form
 from geovcov.pipeline.bias.check import check_bias
+from geovcov.pipeline.own_clusters import report_dropped_clusters
 from geovcov.pipeline.run import prepare
 from geovcov.pipeline.settings import method_named
 from geovcov.pipeline.validate import require_supported
@@ -104,6 +105,7 @@ def _regression(
 ) -> tuple[ARRegression, tuple[str, ...]]:
     reduced, instruments = reduced_form(design), excluded_instruments(design)
     where, options, notes = prepare(reduced, method, given, known)
+    report_dropped_clusters(design, method, where, options)
     if len(instruments) > 1 and not method.is_able("joint_tests", options):
         raise GeovcovError(
             f"{method.name} has no joint test, and there are {len(instruments)} instruments. Use "
