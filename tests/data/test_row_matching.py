@@ -85,7 +85,7 @@ def test_rows_that_cannot_be_verified_are_said_to_be_so():
     named = FRAME.set_axis([f"town {j}" for j in FRAME["id"]])
     by_label = table(smf.ols("y ~ x", named).fit(), named[["lat", "lon"]][::-1])
     np.testing.assert_allclose(by_label, found.table)
-    discrete = smf.logit("binary ~ C(region) * soil + I(x > 0)", FRAME).fit(disp=0)
+    discrete = smf.logit("binary ~ C(region) + soil * I(x > 0)", FRAME).fit(disp=0)
     assert not gv.infer(discrete, "conley", **CONLEY).warnings
 
 

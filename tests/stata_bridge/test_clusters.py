@@ -25,8 +25,15 @@ def test_a_bare_cluster_is_statas_own():
 
 
 def test_interactions_and_a_cutoff_for_each_axis():
-    stata = Stata(FIRMS).run("geovcov y x, vce(conley) cutoff(150 80) cluster(trade#half)")
-    assert_posts(stata, gv.fit("y ~ x", FIRMS, "conley", cutoff=(150, 80), cluster="trade^half"))
+    stata = Stata(FIRMS).run(
+        "geovcov y x, vce(conley) coords(lon lat) cutoff(2 1) cluster(trade#half)"
+    )
+    assert_posts(
+        stata,
+        gv.fit(
+            "y ~ x", FIRMS, "conley", coords=["lon", "lat"], cutoff=(2, 1), cluster="trade^half"
+        ),
+    )
 
 
 @pytest.mark.parametrize("unit", ["id k", "id#k"])

@@ -25,7 +25,7 @@ def over_truth(frame, of_x, sigma, effects, draws=10, **options):
     """The mean standard error over the true one, and the last answer."""
     rng, ratios = np.random.default_rng(0), []
     roots = [
-        vectors * np.sqrt(values * (values > 1e-8))
+        vectors * np.sqrt(values * (values > 1e-8)) @ vectors.T  # unique, on any processor
         for values, vectors in map(np.linalg.eigh, (of_x, sigma))
     ]
     for _ in range(draws):
@@ -50,7 +50,7 @@ def test_regional_trends_under_local_noise():
     frame = towns(80, 8)
     trends = field(frame, 900) * np.outer(*[(frame.year - 2003.5) / 3] * 2)
     given = frame, trends, 0.3 * trends + np.eye(len(frame)), ["id", "year"]
-    assert 0.85 < over_truth(*given, **PANEL)[0] < 1.3
+    assert 0.85 < over_truth(*given, draws=30, **PANEL)[0] < 1.3
     assert over_truth(*given, robust=False, **PANEL)[0] < 0.75
 
 
@@ -137,7 +137,8 @@ def test_an_ar1_panel_is_recovered_whatever_its_holes(holes):
         "late starts": frame.year >= rng.integers(2000, 2007, 150)[frame["id"]],
     }[holes]
     details = gv.fit("y ~ x + c | id + year", frame[kept], **PANEL).spatial.details
-    assert details["variance"] == approx(1, abs=0.2)
+    absorbed = np.mean(0.5 ** np.abs(np.subtract.outer(range(10), range(10))))
+    assert details["variance"] == approx(1 - absorbed, abs=0.15)
     assert details["autocorrelation"] == approx(0.5, abs=0.12)
     assert details["structure"] == approx(0.7, abs=0.15)
     assert details["effective_range"] == approx(300, rel=0.5)
