@@ -19,7 +19,7 @@ import geovcov as gv
 import harness
 from geovcov.data.locations import Where
 from geovcov.errors import WEAK_INSTRUMENTS
-from geovcov.estimators import matern
+from geovcov.estimators.matern import estimator as matern
 from geovcov.gaussian_process.solvers.interpolated import reusing_spectra
 from geovcov.pipeline.settings import Setting
 from geovcov.procedures.verdict.rule import Answer, choose

@@ -25,7 +25,7 @@ def state_law(sites=60, periods=4):
     return frame.assign(
         state="S" + state.astype(str),
         law=1.0 * (frame.year > 2000 + state % periods),
-        y=frame.y + shocks[state, frame.year - 2000],
+        y=frame.y + 2 * shocks[state, frame.year - 2000],
     )[["y", "x", "law", "county", "state", "year", "region", "lat", "lon"]]
 
 
@@ -34,9 +34,9 @@ def test_a_state_law_after_reghdfe_without_xtset():
     stata = Stata(frame).run("reghdfe y law, absorb(county year)\ngeovcov")
     found = gv.fit("y ~ law | county + year", frame, "matern")
     assert_posts(stata, found, rel=1e-3)
-    for words in ("units are county and periods are year", "as with groups(state)"):
+    for words in ("units are county and periods are year", "Consider groups(state)"):
         assert words in stata.said
-    assert "as with groups(state)" in stata.run("geovcov").said
+    assert "Consider groups(state)" in stata.run("geovcov").said
 
     stata.run("geovcov, nogroups")
     assert_posts(stata, gv.infer(found, "matern", groups=[]), rel=1e-3)
@@ -44,7 +44,7 @@ def test_a_state_law_after_reghdfe_without_xtset():
     assert "80% conf" in stata.run("geovcov, level(80)").said
 
 
-def test_an_automatic_cutoff_sees_the_states():
+def test_an_automatic_cutoff_is_pythons():
     frame = state_law().query("year == 2002")
     stata = Stata(frame).run("geovcov y law, vce(conley) cutoff(auto)")
     assert_posts(stata, gv.fit("y ~ law", frame, "conley", cutoff="auto"), rel=1e-3)

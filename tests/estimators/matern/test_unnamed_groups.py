@@ -89,3 +89,9 @@ def test_the_column_that_the_outcome_was_made_from_is_no_grouping():
 def test_nor_are_the_outcomes_quintiles():
     frame = towns(400).assign(fifth=lambda f: pd.qcut(f.y, 5, labels=False))
     assert "fifth" not in gv.infer(pf.feols("y ~ x", frame), "matern").summary()
+
+
+def test_a_covariate_that_was_left_out_is_no_grouping():
+    frame = towns(600).assign(kind=lambda f: f["id"] % 6)
+    frame = frame.assign(x=frame.x + 0.4 * frame.kind, y=frame.y + (frame.kind - 2.5) ** 2)
+    assert "groups=" not in infer("y ~ x", frame, structure=0).summary()

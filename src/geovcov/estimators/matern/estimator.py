@@ -40,7 +40,22 @@ from geovcov.utils.arrays import Array
 from geovcov.utils.threads import single_blas
 
 
-def matern(design: Design, where: Where, **options: Any) -> Inference:
+def matern(
+    design: Design,
+    where: Where,
+    *,
+    preset: str | None,
+    likelihood: str | None,
+    smoothness: float | None,
+    range: float | str | None,
+    structure: float | None,
+    autocorrelation: float | None,
+    robust: bool | None,
+    groups: Any,
+    cluster: list[str] | None,
+    anisotropy: bool,
+    approx: str,
+) -> Inference:
     """Fit a covariance Σ to the residuals, and correct each variance a'Σa by the scores.
 
     The equations are at the top of docs/matern.md.
@@ -49,7 +64,9 @@ def matern(design: Design, where: Where, **options: Any) -> Inference:
     if design.untransformed is not None:  # it is the errors before differencing that have a model
         design = design.untransformed
         where = replace(where, rows=design.rows)
-    spec = specify(design, where, **options)
+    fixed = {"smoothness": smoothness, "range": range, "structure": structure}
+    fixed |= {"autocorrelation": autocorrelation, "anisotropy": anisotropy}
+    spec = specify(design, where, preset, likelihood, robust, groups, cluster, approx, **fixed)
     warn_if_paper_understates(design, spec)
 
     with single_blas(spec.layout.exact * len(spec.layout.sites)):
@@ -58,7 +75,7 @@ def matern(design: Design, where: Where, **options: Any) -> Inference:
 
         main, notes = fits[0], [note for fit in fits for note in fit_notes(fit, spec)]
         details, diagnostics = diagnose_fit(design, where, main.summary, main.residuals)
-        if spec.robust and not spec.paper and options["groups"] != []:
+        if spec.robust and not spec.paper and groups != []:
             notes += advise_on_groups(main.design, spec, main.residuals, np.diag(vcov))
     details |= fit_details(main, spec)
     if not spec.paper:

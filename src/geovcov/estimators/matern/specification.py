@@ -62,7 +62,6 @@ class Specification:
 def specify(
     design: Design,
     where: Where,
-    *,
     preset: str | None,
     likelihood: str | None,
     robust: bool | None,

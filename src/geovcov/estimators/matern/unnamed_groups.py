@@ -41,7 +41,8 @@ def advise_on_groups(
                 return []
             continue
         if not pairs.are_areas:
-            shocked = _clustered(design.scores, sites.of_row, group, variances)
+            shocked = _assigned(design.influence, crossed(group, period))
+            shocked &= _clustered(design.scores, sites.of_row, group, variances)
         elif pairs.jump(residuals):
             shocked = np.array([pairs.jump(a) for a in design.influence.T])
         else:
@@ -82,6 +83,12 @@ def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
 def _are_bins_of(outcome: Array, codes: Codes) -> bool:
     """Such as the outcome's quintiles, or the count that a dummy was made from."""
     return bool(np.count_nonzero(np.diff(codes[np.lexsort((codes, outcome))])) == codes.max())
+
+
+def _assigned(influence: Array, cell: Codes) -> Mask:
+    """The terms that vary mostly between these cells. For others the column is a mere covariate."""
+    between = (dummies(cell).T @ influence) ** 2 / np.bincount(cell)[:, None]
+    return between.sum(axis=0) > np.sum(influence**2, axis=0) / 2
 
 
 def _clustered(scores: Array, site: Codes, group: Codes, variances: Array) -> Mask:
