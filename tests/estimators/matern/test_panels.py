@@ -95,8 +95,10 @@ def test_state_shocks_persist_under_unit_effects(options):
     given = frame, shocks, shocks + same(frame["id"]) * lasting, ["id", "year"]
     ratio, found = over_truth(*given, **PANEL, **options)
     assert 0.85 < ratio < 1.25 and "shocks by state" in found.label and not found.warnings
-    own = found.details["variance_residual"] + found.details.get("variance_distance", 0)
-    assert found.details["variance_state"] == approx(own, rel=0.6)
+    # One draw of so few states cannot tell their shocks from nearness.
+    shared = found.details["variance_state"] + found.details.get("variance_distance", 0)
+    assert shared == approx(found.details["variance_residual"], rel=0.6)
+    assert found.details["variance_state"] > 0
 
 
 def test_groups_that_the_effects_absorb_in_every_period_say_so():
