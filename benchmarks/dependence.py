@@ -117,6 +117,16 @@ def sizes(study, designs, draws):
         print(f"| {title} | {' | '.join(cells.get(head, '') for head in heads)} |", flush=True)
 
 
+def report(only, draws, keep, jobs):
+    """For validity.py."""
+    for title, study, designs in [
+        ("Dyads", dyads, DYADS),
+        ("Shift-share", shift_share, SHIFT_SHARE),
+    ]:
+        if any(text in title for text in only):
+            sizes(study, designs, draws)
+
+
 def seconds(call):
     def once():
         start = time.process_time()

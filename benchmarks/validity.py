@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+import dependence
 import geovcov as gv
 import hard_scenarios
 import real_designs
@@ -194,7 +195,7 @@ def main():
             print(f"\n| {' | '.join(head)} |\n" + "|---" * len(head) + "|")
         for row in rows(key, next(results), [next(results) for _ in methods]):
             print(f"| {' | '.join(row)} |", flush=True)
-    for study in (staggered, trends):
+    for study in (staggered, dependence, trends):
         study.report(given.only, given.draws, given.keep, given.jobs)
 
 
