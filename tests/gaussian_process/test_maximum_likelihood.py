@@ -39,7 +39,7 @@ def test_merged_sites_have_the_likelihood_of_their_dense_model():
     centres, inside = cells.layout.sites.points[cell], 0.5 * (1 - np.exp(-cells.width / 200))[cell]
     sigma = 0.5 * np.exp(-np.linalg.norm(centres[:, None] - centres, axis=2) / 200)
     sigma += (0.2 + inside) * (site[:, None] == site) - inside * (cell[:, None] == cell)
-    sigma = likelihood.nuggets(p) * (sigma + np.eye(len(frame)))
+    sigma = likelihood.nugget(p) * (sigma + np.eye(len(frame)))
     dense = stats.multivariate_normal(cov=sigma).logpdf(frame.y)
     assert likelihood.loglik(likelihood.negative_loglik(p)) == approx(dense)
 
