@@ -57,7 +57,7 @@ def test_an_automatic_cutoff_and_randomize_read_it_too():
             "| id + crop",
             "unit= and time=",
         ),
-        (FRAME.assign(age=FRAME.year + FRAME["id"] % 7), "| id + year + age", "'year' or 'age'"),
+        (FRAME.assign(age=FRAME.year + FRAME["id"] % 7), "| id + year + age", "time='year'"),
     ],
 )
 def test_anything_else_is_refused_with_a_suggestion(frame, rest, message):

@@ -307,3 +307,10 @@ def test_every_linear_persistence_study_runs(study):
     assert found.details["converged"]
     assert found.table["estimate"][term] == approx(published["coef"], rel=1e-3)
     assert 0.5 < found.table["se"][term] / published["se"] < 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_trend_that_both_variables_share_draws_a_warning(seed):
+    frame = towns(200, seed=seed).assign(y=lambda f: f.y + 2 * f.lon, x=lambda f: f.c + f.lon)
+    with pytest.warns(gv.GeovcovWarning, match="The residuals have a trend"):
+        gv.fit("y ~ x", frame)

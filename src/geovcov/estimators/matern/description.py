@@ -13,6 +13,7 @@ from geovcov.estimators.matern.fit import FittedErrorModel
 from geovcov.estimators.matern.model_based import term_variances
 from geovcov.estimators.matern.skedastic import variance_drivers
 from geovcov.estimators.matern.specification import Specification
+from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.models.separation import separated_terms
 from geovcov.utils.arrays import Array
@@ -20,6 +21,7 @@ from geovcov.utils.arrays import Array
 _OURS = "geovcov's extension of Kelly's estimator, which is preset='paper'"
 _MOVED = 0.1
 """The change in a log standard error from which it is said to depend on the range's bound."""
+_TREND_SMOOTHNESS = 1.5
 
 
 def label(fit: FittedErrorModel, spec: Specification) -> str:
@@ -128,11 +130,21 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     note = "The range ended on its upper bound, four times the extent of the sites."
     if moved.any():
         note += f" The standard errors of {listing(names[moved])} depend on that bound."
-    if (moved & design.varying).any() or moved.all():
+    trend = _fits_better_as_trend(fitted)
+    if trend or (moved & design.varying).any() or moved.all():
         warn_about(
-            names[moved],
+            names[moved | trend],
             f"The residuals have a trend. {note} Add a trend in the coordinates, or region "
             "effects, or use gv.detrend(fit, 'lbmgls').",
             TREND,
         )
     return note
+
+
+def _fits_better_as_trend(fitted: Fitted) -> bool:
+    """Whether a smoother field is likelier, and its range endless too."""
+    if fitted.parameters.smoothness >= _TREND_SMOOTHNESS:
+        return False
+    smoother = replace(fitted.fixed, smoothness=_TREND_SMOOTHNESS)
+    other = fit_covariance(fitted.likelihood, smoother, rough=True)
+    return bool(other.range_on_bound and other.loglik > fitted.loglik)
