@@ -52,7 +52,8 @@ def test_every_method_posts_pythons_numbers(method, words, options):
     assert_posts(stata, fit, rel=1e-4 if "matern" in method else 1e-6)
     assert stata.e["sample"].sum() == stata.e["N"] and not stata.e["sample"][[3, 100]].any()
     assert stata.e["sample"][7] == (method in ("tmo", "bch", "neyman"))
-    assert (stata.e["vce"], stata.e["label"]) == (method, fit.spatial.label)
+    label = fit.spatial.label.replace("preset='paper'", "preset(paper)")
+    assert (stata.e["vce"], stata.e["label"]) == (method, label)
     before = stata.r["table"]
     assert stata.run("geovcov, level(80)").r["table"].loc["se"].equals(before.loc["se"])
 
@@ -270,7 +271,7 @@ def test_the_default_method_sees_the_groupings_that_nobody_named(monkeypatch):
         ("y x, nolat", "lat() needs a value"),
         ("y x, vce(conley 100)", "after a comma"),
         ("y x, vce(conly)", "Did you mean 'conley'"),
-        ("y x, vce(conley) cutoff(9) cluster(id)", "no option cluster"),
+        ("y x, vce(matern_hac) cluster(id)", "no option cluster"),
         ("y x, vce(tmo) outcomes(aux*) null_(2)", "null_norm, null_trim"),
         ("y x, vce(cluster id region)", "takes one variable"),
         ("y x, vce(cluster)", "needs the option cluster()"),
