@@ -176,7 +176,7 @@ def test_an_indicator_tells_controls_slopes_and_effects_apart():
 
 
 def test_a_trend_is_named_in_the_note():
-    fit = gv.fit("y ~ c", towns(80).assign(y=lambda f: f.y + 2 * f.lon))
+    fit = gv.fit("y ~ I(c + lon)", towns(80).assign(y=lambda f: f.y + 2 * f.lon))
     assert "The residuals have a trend" in " ".join(str(gv.esttab(fit)).split())
 
 

@@ -16,7 +16,9 @@ from geovcov.estimators.matern.specification import Specification
 from geovcov.gaussian_process.coarse_fit import Fitted
 from geovcov.gaussian_process.fit import fit_covariance
 from geovcov.models.separation import separated_terms
-from geovcov.utils.arrays import Array
+from geovcov.regression.fitting import orthonormal
+from geovcov.spatial.sites import Sites
+from geovcov.utils.arrays import Array, Mask
 
 _OURS = "geovcov's extension of Kelly's estimator, which is preset='paper'"
 _MOVED = 0.1
@@ -130,15 +132,24 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     note = "The range ended on its upper bound, four times the extent of the sites."
     if moved.any():
         note += f" The standard errors of {listing(names[moved])} depend on that bound."
-    trend = _fits_better_as_trend(fitted)
-    if trend or (moved & design.varying).any() or moved.all():
+    trending = _trending_slopes(design, fit.summary.layout.sites)
+    if trending.any() and _fits_better_as_trend(fitted):
+        moved |= trending
+    if (moved & design.varying).any() or moved.all():
         warn_about(
-            names[moved | trend],
+            names[moved],
             f"The residuals have a trend. {note} Add a trend in the coordinates, or region "
             "effects, or use gv.detrend(fit, 'lbmgls').",
             TREND,
         )
     return note
+
+
+def _trending_slopes(design: Design, sites: Sites) -> Mask:
+    """Those whose influence is mostly a plane across the map."""
+    plane = orthonormal((sites.points - sites.points.mean(axis=0))[sites.of_row])
+    along = np.sum((plane.T @ design.influence) ** 2, axis=0)
+    return design.varying & (along > np.sum(design.influence**2, axis=0) / 2)
 
 
 def _fits_better_as_trend(fitted: Fitted) -> bool:
