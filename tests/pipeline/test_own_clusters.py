@@ -54,7 +54,9 @@ HOSTS = {
 @pytest.mark.parametrize("host", HOSTS)
 def test_scattered_clusters_are_reported_and_compact_ones_are_not(host):
     fit, data = HOSTS[host]("industry")
-    assert "Give cluster='industry'." in dropped(gv.infer(fit, "conley", data, cutoff=100))
+    assert "vcov='conley' with cluster='industry'." in dropped(
+        gv.infer(fit, "conley", data, cutoff=100)
+    )
     assert "vcov='matern' with cluster='industry'" in dropped(gv.infer(fit, "bch", data))
     assert not dropped(gv.infer(fit, "conley", data, cutoff=100, cluster="industry"))
     assert not dropped(gv.infer(fit, "bch", data, clusters="industry"))
@@ -83,7 +85,7 @@ def test_real_regions_count_as_compact_and_their_industries_do_not():
         (counties, "cell", False),
     ):
         fit = pf.feols("y ~ lat", frame, {"CRV1": name})
-        assert bool(dropped(gv.infer(fit, "conley", cutoff=100))) != compact
+        assert bool(dropped(gv.infer(fit, "conley", cutoff=300))) != compact
 
 
 def test_compare_shows_the_clusters_that_were_replaced():
