@@ -16,7 +16,7 @@ from scipy import linalg
 from geovcov.core.design import Design
 from geovcov.estimators.matern.serial import fit_autocorrelation, fit_common_shocks, lags_between
 from geovcov.estimators.matern.specification import Specification
-from geovcov.estimators.matern.strata import Units, parts_to_fit
+from geovcov.estimators.matern.strata import Units, mean_overlap, parts_to_fit
 from geovcov.estimators.shared.error_model import Component, TimeFactor, components_of
 from geovcov.estimators.shared.groups import Groupings
 from geovcov.estimators.shared.residual_fit import fit_rows
@@ -101,8 +101,7 @@ class _Cells:
     @property
     def overlap(self) -> float:
         """The share of their periods that two units have in common, on average."""
-        present, units = (self.counts > 0) / np.sqrt(self.seen), len(self.counts)
-        return float((np.sum(present.sum(axis=0) ** 2) - units) / (units * (units - 1)))
+        return mean_overlap(self.counts > 0)
 
     @property
     def noise_in_means(self) -> float:

@@ -7,6 +7,7 @@ A triple difference rests on the second alone, as the regression of the differen
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import linalg
@@ -21,6 +22,12 @@ _LEAST_FILLED = 0.2
 """Strata recur across the map: at least this share of sites × strata has a unit. Pairs do not."""
 
 
+def mean_overlap(present: Array) -> float:
+    """The share of their filled columns that two rows of a grid have in common, on average."""
+    scaled, rows = present / np.sqrt(present.sum(axis=1, keepdims=True)), len(present)
+    return float((np.sum(scaled.sum(axis=0) ** 2) - rows) / (rows * (rows - 1)))
+
+
 def find_strata(design: Design, where: Where) -> Codes | None:
     """Each row's stratum, from the parts of a compound unit or else from the fixed effects."""
     assert where.panel is not None
@@ -31,7 +38,7 @@ def find_strata(design: Design, where: Where) -> Codes | None:
     each = [design.rows.groups(part, "unit")[0] for part in parts]
     candidates = [*each, *(linked(codes, unit) for codes in design.effects.values())]
     if varying := [codes for codes in each if not nested(site, codes)]:
-        candidates.append(np.unique(varying, axis=1, return_inverse=True)[1].ravel())
+        candidates.append(reduce(crossed, varying))
 
     def are_strata(codes: Codes) -> bool:
         filled = (unit.max() + 1) / (len(where.sites) * (codes.max() + 1))
@@ -80,9 +87,7 @@ class StratumContrasts(Units):
 
     @property
     def overlap(self) -> float:  # type: ignore[override]
-        present = self._present / np.sqrt(self._present.sum(axis=1, keepdims=True))
-        sites = len(present)
-        return float((np.sum(present.sum(axis=0) ** 2) - sites) / (sites * (sites - 1)))
+        return mean_overlap(self._present)
 
     def arranged(self, values: Array) -> Array:
         site, stratum = self.member_of_row[self._first_rows], self.stratum_of_row[self._first_rows]
