@@ -9,8 +9,9 @@ PAGE = Path(__file__).with_suffix(".md")
 _OPENING = """<!-- Generated from references.bib by python docs/references.py. -->
 # References
 
-These are the works that the methods and this manual rest on. [references.bib](../src/geovcov/references.bib) has them all in BibTeX, under the
-keys shown here. [`gv.cite`](citing.md) picks out those behind one result.
+These are the works that the methods and this manual rest on.
+[references.bib](../src/geovcov/references.bib) has them all in BibTeX, under the keys shown here.
+[`gv.cite`](citing.md) picks out those behind one result.
 """
 
 
