@@ -9,7 +9,7 @@ import pyfixest as pf
 import geovcov as gv
 import harness
 from scenarios import chords, exponential
-from speed import COUNTIES, HOUSES
+from speed_samples import COUNTIES, HOUSES
 
 
 def gap(quick, exact):

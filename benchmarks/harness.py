@@ -8,6 +8,7 @@ no arguments, whose call is what gets timed. The script starts itself again for 
         return lambda: {"se": ...}        # any figures to report
 
     def main():
+        print(harness.HEADER)
         harness.row("Counties", harness.measure(counties), harness.measure(theirs, peer="gpboost"))
 
     if __name__ == "__main__":
@@ -16,6 +17,7 @@ no arguments, whose call is what gets timed. The script starts itself again for 
 Import geovcov and peers inside the cases, as neither is in the other's environment.
 """
 
+import importlib
 import json
 import os
 import resource
@@ -26,6 +28,7 @@ from pathlib import Path
 
 DATA = Path(os.environ.get("GEOVCOV_DATA", Path(__file__).parents[2] / "shared" / "data"))
 PEERS = Path(os.environ.get("GEOVCOV_PEERS", Path(__file__).parents[1] / ".peers"))
+HEADER = "| Case | geovcov | Peer | Speed-up | Our figures | Theirs |\n" + "|---" * 6 + "|"
 
 
 def data(name):
@@ -46,7 +49,7 @@ def measure(case, *arguments, peer=None, repeats=2, environment=None):
     if not python.exists():
         print(f"No {python}: skipping the peer.", file=sys.stderr)
         return None
-    request = json.dumps([case.__name__, arguments, repeats])
+    request = json.dumps([case.__module__, case.__name__, arguments, repeats])
     done = subprocess.run(
         [python, sys.argv[0], "--case", request],
         stdout=subprocess.PIPE,
@@ -57,7 +60,7 @@ def measure(case, *arguments, peer=None, repeats=2, environment=None):
 
 
 def row(title, ours, theirs=None):
-    cells = [title, _cost(ours), _cost(theirs)]
+    cells = [title, cost(ours), cost(theirs)]
     cells.append(f"{theirs['seconds'] / ours['seconds']:.1f}×" if theirs else "")
     for found in (ours, theirs or {}):
         cells.append(", ".join(f"{k} {v:.5g}" for k, v in found.get("figures", {}).items()))
@@ -66,10 +69,9 @@ def row(title, ours, theirs=None):
 
 def run(main):
     if sys.argv[1:2] != ["--case"]:
-        print("| Case | geovcov | Peer | Speed-up | Our figures | Theirs |\n" + "|---" * 6 + "|")
         return main()
-    name, arguments, repeats = json.loads(sys.argv[2])
-    call, times = getattr(sys.modules["__main__"], name)(*arguments), []
+    module, name, arguments, repeats = json.loads(sys.argv[2])
+    call, times = getattr(importlib.import_module(module), name)(*arguments), []
     for _ in range(repeats):
         if "geovcov.utils.cache" in sys.modules:
             sys.modules["geovcov.utils.cache"].geometry.clear()
@@ -83,5 +85,5 @@ def run(main):
     print("\n" + json.dumps(found))
 
 
-def _cost(found):
+def cost(found):
     return f"{found['seconds']:.3g} s, {found['gib']:.2f} GiB" if found else ""

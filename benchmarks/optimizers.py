@@ -18,7 +18,7 @@ from scipy import optimize
 import geovcov as gv
 import harness
 from geovcov.gaussian_process import coarse_fit, newton
-from speed import COUNTIES, HOUSES
+from speed_samples import COUNTIES, HOUSES
 
 RIVALS = ("L-BFGS-B", "SLSQP", "COBYQA")
 
