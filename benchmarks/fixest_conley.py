@@ -45,7 +45,7 @@ def measure(count):
     return {name: float(found[name][0]) for name in ("seconds", "gib")}
 
 
-def compared(frame, formula, estimator="feols", weights=None, distance="triangular"):
+def compared(frame, formula, estimator="feols", weights=None, distance="triangular", cutoff=CUTOFF):
     """The largest relative gaps over the terms, in the standard error and in p."""
     import pyfixest as pf
 
@@ -53,7 +53,7 @@ def compared(frame, formula, estimator="feols", weights=None, distance="triangul
 
     theirs = in_r(frame, formula, estimator, weights, distance)
     fit = getattr(pf, estimator)(formula, frame, weights=weights)
-    ours = gv.infer(fit, "conley", cutoff=CUTOFF, preset="fixest", distance=distance).table
+    ours = gv.infer(fit, "conley", cutoff=cutoff, preset="fixest", distance=distance).table
     ours = ours.loc[[name.strip("()") for name in theirs["terms"]]]
     gaps = [(ours[name] / np.array(theirs[name], float) - 1).abs().max() for name in ("se", "p")]
     return [*(f"{gap:.1e}" for gap in gaps), *theirs["version"]]
@@ -62,6 +62,7 @@ def compared(frame, formula, estimator="feols", weights=None, distance="triangul
 def main():
     warnings.simplefilter("ignore")
     cross_section, panel = zones()[0], county_years()[0]
+    spherical = panel, TWO_WAY, "feols", None, "spherical"
     print("| Model | Standard error | p | fixest |\n" + "|---" * 4 + "|")
     for title, case in {
         "OLS, 722 zones": (cross_section, ZONES),
@@ -70,7 +71,11 @@ def main():
         "IV": (cross_section, INSTRUMENTED),
         "County and year effects": (panel, TWO_WAY),
         "Poisson, the same effects": (panel, "murders ~ law + x | fips + year", "fepois"),
-        "The panel, by the spherical distance": (panel, TWO_WAY, "feols", None, "spherical"),
+        "The panel, by the spherical distance": spherical,
+        "The same, with our cutoff scaled to fixest's Earth": (
+            *spherical,
+            CUTOFF * 6371.0088 / 6376,
+        ),
     }.items():
         print("| " + " | ".join([title, *compared(*case)]) + " |", flush=True)
 
