@@ -19,11 +19,17 @@ _ARGUMENTS |= {"clusters": "#|varname", "term": "term", "choice": "", "matrix": 
 _ARGUMENTS |= {"duration": "#", "table": "filename", "shares": "varlist", "sectors": "matname|list"}
 
 
+def _as_code(text):
+    """Values and options, as they are typed."""
+    typed = r"\w+=(?:'\w+'|\w*)|'\w+'|\b(?:True|False)\b|\*\w+|\w+\^\w+"
+    return re.sub(typed, lambda found: "`" + found[0].replace("'", '"') + "`", text)
+
+
 def table(name):
     rows = [("Option", "Values", "Default", "Meaning"), ("---",) * 4]
     for option in _OTHERS.get(name) or registry.find(name).options:
-        cells = (re.sub(r"'(\w+)'", r'`"\1"`', cell) for cell in option_cells(option))
-        rows.append((f"`{option.name}`", *(cell.replace("*", r"\*") for cell in cells)))
+        cells = (_as_code(cell or "none") for cell in option_cells(option))
+        rows.append((f"`{option.name}`", *cells))
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
@@ -34,16 +40,17 @@ def updated(page):
 def synopsis(option):
     """One line of Stata's table of options, broken because its Viewer cuts long lines."""
     _, default, meaning = option_cells(option)
+    default = re.sub(r"(?<![=\w])'(\w+)'", r"\1", default)
     if option.kind == "flag":
         usage = f"[{{cmd:no}}]{{opt {option.name}}}"
-        default = {"True": "on", "False": "off"}.get(default, "")
+        default = re.sub("^False", "off", re.sub("^True", "on", default))
     else:
         forms = filter(None, [_ARGUMENTS.get(option.kind, option.kind), *map(str, option.choices)])
         usage = f"{{opt {option.name}({'|'.join(forms)})}}"
     if option.unit:
         meaning += f" ({option.unit})"
     if default:
-        meaning += ". Required" if option.required else f". Default: {default.strip(chr(39))}"
+        meaning += ". Required" if option.required else f". Default: {default}"
     return f"{{synopt:{usage}}}{_smcl(meaning)}{{p_end}}\n"
 
 

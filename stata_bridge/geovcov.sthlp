@@ -73,104 +73,127 @@ and {opt preset(paper)} is his{p_end}
 {synopt:{opt nohe:ader}, {opt notab:le}, {opt nofoot:note}}leave out that part{p_end}
 {* begin options}{...}
 {syntab:Location}
-{synopt:{opt lat(varname)}}Latitudes. One called lat or latitude is found (degrees){p_end}
-{synopt:{opt lon(varname)}}Longitudes, from -180 or from 0. Found likewise (degrees){p_end}
-{synopt:{opt coords(varlist)}}Planar coordinates, in any dimension and unit; or a geometry{p_end}
-{synopt:{opt locations(filename)}}Holds each place's coordinates. Or us_counties, us_states, us_zips or countries{p_end}
-{synopt:{opt on(varlist)}}The key that finds a row's place there, such as fips or fips=GEOID{p_end}
+{synopt:{opt lat(varname)}}Latitudes (degrees). Default: found by its name{p_end}
+{synopt:{opt lon(varname)}}Longitudes, from -180 or from 0 (degrees). Default: found by its name{p_end}
+{synopt:{opt coords(varlist)}}Coordinates on a plane, in any number of dimensions and any unit; or a column of shapes{p_end}
+{synopt:{opt locations(filename)}}A table of each place's coordinates, or one of the built-in tables 'us_counties', 'us_states',
+'us_zips' and 'countries'{p_end}
+{synopt:{opt on(varlist)}}The key that matches rows to that table, such as fips or fips=GEOID{p_end}
 {synopt:{opt unit(varname)}}The units of a panel: a column, or several as in county#sector{p_end}
-{synopt:{opt time(varname)}}Its periods{p_end}
+{synopt:{opt time(varname)}}The periods of a panel, or of repeated cross-sections{p_end}
 {syntab:vce(matern)}
-{synopt:{opt preset(paper)}}Kelly's own estimator in place of ours{p_end}
-{synopt:{opt likelihood(reml|ml)}}By default REML, of the contrasts that regressors and fixed effects leave{p_end}
-{synopt:{opt smoothness(#)}}κ: by default 0.5, or with norobust the likeliest of 0.5, 1, … 2.5. Only unless structure(0){p_end}
-{synopt:{opt range(#)}}Fixes the effective range √(8κ)·θ. Only unless structure(0){p_end}
-{synopt:{opt structure(#)}}Fixes the spatial share s{p_end}
-{synopt:{opt autocorrelation(#)}}Fixes that of a panel's successive periods{p_end}
-{synopt:[{cmd:no}]{opt robust}}Correct the model's variance by the scores, as by default{p_end}
-{synopt:{opt groups(varlist)}}Shocks by each of these groupings, which in a panel persist. An empty list turns off the advice on
-columns that the call does not name{p_end}
-{synopt:{opt cluster(varlist)}}Rows that share any of these, such as industry or a#b, may be correlated at any distance{p_end}
-{synopt:[{cmd:no}]{opt anisotropy}}Fit a ratio of ranges, and an angle from east towards north. Only unless structure(0). Default: off{p_end}
-{synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Default: auto{p_end}
+{synopt:{opt preset(paper)}}Use Kelly's own estimator in place of geovcov's{p_end}
+{synopt:{opt likelihood(reml|ml)}}How the covariance is fitted. REML allows for what the regressors and fixed effects take out of the
+residuals, and ML does not. Default: reml{p_end}
+{synopt:{opt smoothness(#)}}The Matérn smoothness κ. At 0.5 the correlation falls exponentially with distance. Used only when
+structure() is not 0. Default: 0.5; with norobust, the likeliest of 0.5, 1, … 2.5{p_end}
+{synopt:{opt range(#)}}The distance at which the spatial correlation has fallen to about 0.14. Used only when structure()
+is not 0. Default: fitted{p_end}
+{synopt:{opt structure(#)}}The share of the errors' variance that is spatially correlated. Default: fitted{p_end}
+{synopt:{opt autocorrelation(#)}}The correlation between successive periods of a panel. Default: fitted{p_end}
+{synopt:[{cmd:no}]{opt robust}}Correct the fitted model's variance by the regression's own scores. Default: on{p_end}
+{synopt:{opt groups(varlist)}}Columns such as state, whose groups share a random shock. In a panel the shocks are serially
+correlated. An empty list turns off the warnings about groups that you did not name{p_end}
+{synopt:{opt cluster(varlist)}}Rows that share a value of any of these, such as industry or state#year, may be correlated at any
+distance{p_end}
+{synopt:[{cmd:no}]{opt anisotropy}}Let the correlation reach further in one direction. This fits a ratio of ranges, and an angle from
+east towards north. Used only when structure() is not 0. Default: off{p_end}
+{synopt:{opt approx(auto|exact|vecchia)}}How the likelihood is computed: 'auto' is exact up to 1,200 sites, and uses Vecchia's approximation
+above. Default: auto{p_end}
 {syntab:vce(conley)}
-{synopt:{opt cutoff(#|auto)}}Pairs further apart do not count. 'auto' takes the range that the default method fits, and a list
-has one for each of coords(). Required{p_end}
-{synopt:{opt kernel(uniform|bartlett|epanechnikov)}}The weights within the cutoff: uniform by default{p_end}
-{synopt:{opt cluster(varlist)}}Rows that share any of these, such as industry or a#b, may be correlated at any distance{p_end}
-{synopt:{opt lag(#|inf)}}How far apart in time a unit pairs with itself, such as 2 or 8 weeks: at any lag by default (in the
-unit of time()){p_end}
-{synopt:{opt time_kernel(uniform|bartlett|epanechnikov)}}The weights up to that lag: Bartlett's by default. Only with a finite lag(){p_end}
-{synopt:[{cmd:no}]{opt across_periods}}Pair neighbours in different periods too, by the product of the two kernels. Only with time(), and
-without preset(fixest). Default: off{p_end}
-{synopt:{opt distance(spherical|triangular|acreg)}}The great circle by default, or your own distances or network{p_end}
-{synopt:[{cmd:no}]{opt small_sample}}Multiply by n/(n−K), as by default, but not in acreg or conleyreg{p_end}
-{synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
-{synopt:{opt preset(fixest|acreg|conleyreg)}}That program's conventions{p_end}
+{synopt:{opt cutoff(#|auto)}}Rows further apart than this are taken to be uncorrelated. 'auto' uses the range that matern fits. A
+list gives one cutoff for each axis of coords(). Required{p_end}
+{synopt:{opt kernel(uniform|bartlett|epanechnikov)}}How a pair's weight falls with distance, within the cutoff. Default: uniform{p_end}
+{synopt:{opt cluster(varlist)}}Rows that share a value of any of these, such as industry or state#year, may be correlated at any
+distance{p_end}
+{synopt:{opt lag(#|inf)}}The longest gap in time over which a unit's errors may be correlated, such as 2 or 8 weeks (in the
+unit of time()). Default: all lags{p_end}
+{synopt:{opt time_kernel(uniform|bartlett|epanechnikov)}}How a pair's weight falls with the gap in time. Used only with a finite lag(). Default: bartlett{p_end}
+{synopt:[{cmd:no}]{opt across_periods}}Let neighbours be correlated in different periods too. The weights in space and in time are
+multiplied. Used only with time(), and without preset(fixest). Default: off{p_end}
+{synopt:{opt distance(spherical|triangular|acreg)}}How distance is measured: by the great circle, by fixest's or acreg's flat formula, or by your own
+matrix or network. Default: spherical{p_end}
+{synopt:[{cmd:no}]{opt small_sample}}Multiply the variance by n/(n−K). Default: on{p_end}
+{synopt:[{cmd:no}]{opt repair}}Set any negative eigenvalues of the covariance matrix to zero. Default: on{p_end}
+{synopt:{opt preset(fixest|acreg|conleyreg)}}Follow that program's conventions, which replace the defaults above{p_end}
 {syntab:vce(bch)}
-{synopt:{opt clusters(#|varname)}}The clusters, or how many. Default: 6{p_end}
-{synopt:{opt partition(kmeans|medoids|lon|lat)}}How a number of clusters is formed: by a deterministic k-means, which is the default, by k-medoids,
-or as stripes with equal numbers of rows{p_end}
-{synopt:{opt adjust(bm)}}Bell and McCaffrey's CR2 and its degrees of freedom, for independent errors of equal variance{p_end}
+{synopt:{opt clusters(#|varname)}}A column of clusters, or how many to form from the coordinates. Default: 6{p_end}
+{synopt:{opt partition(kmeans|medoids|lon|lat)}}How clusters are formed from the coordinates: by a deterministic k-means, by k-medoids, or as
+stripes with equal numbers of rows. Default: kmeans{p_end}
+{synopt:{opt adjust(bm)}}Use Bell and McCaffrey's bias correction (CR2) and degrees of freedom, which are worked out for
+independent errors of equal variance{p_end}
 {syntab:vce(im)}
-{synopt:{opt clusters(#|varname)}}The clusters, or how many. Default: 8{p_end}
-{synopt:{opt partition(kmeans|medoids|lon|lat)}}How a number of clusters is formed: by a deterministic k-means, which is the default, by k-medoids,
-or as stripes with equal numbers of rows{p_end}
+{synopt:{opt clusters(#|varname)}}A column of clusters, or how many to form from the coordinates. Default: 8{p_end}
+{synopt:{opt partition(kmeans|medoids|lon|lat)}}How clusters are formed from the coordinates: by a deterministic k-means, by k-medoids, or as
+stripes with equal numbers of rows. Default: kmeans{p_end}
 {syntab:vce(crs)}
-{synopt:{opt clusters(#|varname)}}The clusters, or how many. Default: 8{p_end}
-{synopt:{opt partition(kmeans|medoids|lon|lat)}}How a number of clusters is formed: by a deterministic k-means, which is the default, by k-medoids,
-or as stripes with equal numbers of rows{p_end}
+{synopt:{opt clusters(#|varname)}}A column of clusters, or how many to form from the coordinates. Default: 8{p_end}
+{synopt:{opt partition(kmeans|medoids|lon|lat)}}How clusters are formed from the coordinates: by a deterministic k-means, by k-medoids, or as
+stripes with equal numbers of rows. Default: kmeans{p_end}
 {synopt:{opt draws(#)}}Sign changes to sample, when there are more than 16 clusters. Default: 20000{p_end}
-{synopt:{opt seed(#)}}For that sample. Default: 0{p_end}
+{synopt:{opt seed(#)}}The seed for sampling sign changes. Default: 0{p_end}
 {syntab:vce(scpc)}
-{synopt:{opt avc(#)}}The largest average correlation to guard against. Default: 0.03{p_end}
-{synopt:[{cmd:no}]{opt conditional}}Also hold the size given each regressor, as by default if the model has regressors{p_end}
-{synopt:{opt cluster(varname)}}Sum within these clusters, each at one location. Needed only if several share a site{p_end}
-{synopt:{opt approx(auto|exact|tree)}}Automatically exact up to 4,000 sites, and by a tree above. Default: auto{p_end}
+{synopt:{opt avc(#)}}The largest average correlation between sites to guard against. Default: 0.03{p_end}
+{synopt:[{cmd:no}]{opt conditional}}Also control the test's size given the values of each regressor. Default: on if the model has
+regressors{p_end}
+{synopt:{opt cluster(varname)}}Sum the scores within these clusters, each of which has one location. Needed only if several
+clusters share a site{p_end}
+{synopt:{opt approx(auto|exact|tree)}}How the components are computed: 'auto' is exact up to 4,000 sites, and groups distant sites in a
+tree above. Default: auto{p_end}
 {syntab:vce(matern_hac)}
-{synopt:{opt meat(squares|products)}}Squared residuals, as in the paper's tables, or products, as in its formula. Default: squares{p_end}
-{synopt:{opt smoothness(#)}}κ. Only unless structure(0). Default: 0.5{p_end}
-{synopt:{opt range(#)}}Fixes the effective range √(8κ)·θ. Only unless structure(0){p_end}
-{synopt:{opt structure(#)}}Fixes the spatial share s{p_end}
-{synopt:{opt autocorrelation(#)}}An AR(1) in place of a panel's own correlation between periods{p_end}
-{synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Default: auto{p_end}
-{synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
+{synopt:{opt meat(squares|products)}}Use squared residuals, as the paper's tables do, or products of residuals, as its formula does.
+Default: squares{p_end}
+{synopt:{opt smoothness(#)}}The Matérn smoothness κ. At 0.5 the correlation falls exponentially with distance. Used only when
+structure() is not 0. Default: 0.5{p_end}
+{synopt:{opt range(#)}}The distance at which the spatial correlation has fallen to about 0.14. Used only when structure()
+is not 0. Default: fitted{p_end}
+{synopt:{opt structure(#)}}The share of the errors' variance that is spatially correlated. Default: fitted{p_end}
+{synopt:{opt autocorrelation(#)}}Makes the correlation between a panel's periods an AR(1) with this coefficient. Default: the
+residuals' own correlations{p_end}
+{synopt:{opt approx(auto|exact|vecchia)}}How the likelihood is computed: 'auto' is exact up to 1,200 sites, and uses Vecchia's approximation
+above. Default: auto{p_end}
+{synopt:[{cmd:no}]{opt repair}}Set any negative eigenvalues of the covariance matrix to zero. Default: on{p_end}
 {syntab:vce(components)}
-{synopt:{opt groups(varlist)}}A variance for each of these groupings{p_end}
-{synopt:[{cmd:no}]{opt distance}}Add an exponential decay with distance. Default: off{p_end}
-{synopt:{opt range(#)}}Fixes its effective range 2θ{p_end}
-{synopt:{opt likelihood(ml|reml)}}Of the residuals, or of the contrasts that regressors and fixed effects leave. Default: ml{p_end}
-{synopt:{opt approx(auto|exact|vecchia)}}Automatically exact up to 1,200 sites, and by Vecchia's approximation above. Only with distance.
-Default: auto{p_end}
+{synopt:{opt groups(varlist)}}Columns such as state, whose groups share a random shock{p_end}
+{synopt:[{cmd:no}]{opt distance}}Add a shock whose correlation falls exponentially with distance. Default: off{p_end}
+{synopt:{opt range(#)}}The distance at which the spatial correlation has fallen to about 0.14. Default: fitted{p_end}
+{synopt:{opt likelihood(ml|reml)}}How the variances are fitted. REML allows for what the regressors and fixed effects take out of the
+residuals, and ML does not. Default: ml{p_end}
+{synopt:{opt approx(auto|exact|vecchia)}}How the likelihood is computed: 'auto' is exact up to 1,200 sites, and uses Vecchia's approximation
+above. Used only with distance. Default: auto{p_end}
 {syntab:vce(tmo)}
-{synopt:{opt outcomes(varlist)}}Names, or patterns such as *_d. Use dozens. Required{p_end}
-{synopt:{opt threshold(#)}}Fixes it, as a correlation{p_end}
-{synopt:{opt cluster(varname)}}Keep a cluster's pairs too, and test only the others{p_end}
-{synopt:{opt cutoff(#)}}Keep the pairs within this distance too{p_end}
-{synopt:{opt kernel(uniform|bartlett|epanechnikov)}}Their weights. Only with cutoff(). Default: uniform{p_end}
-{synopt:{opt base(hc1|cluster|conley|scpc)}}The estimator underneath. SCPC brings its critical values (equations B.9 and B.10); the others
-follow from cluster() and cutoff(){p_end}
-{synopt:{opt avc(#)}}The largest average correlation to guard against. Only with base(scpc). Default: 0.03{p_end}
-{synopt:{opt null(iqr|density|mass)}}The null's sd: from the quartiles, or fitted to the histogram (Appendix B.5). Default: iqr{p_end}
-{synopt:{opt null_norm(1|2|inf)}}That fit's norm. Only with null(density) or null(mass). Default: 2{p_end}
-{synopt:{opt null_trim(#)}}The share of each tail that it leaves out. Only with null(density) or null(mass). Default: 0.25{p_end}
+{synopt:{opt outcomes(varlist)}}The auxiliary outcomes, by name or by a pattern such as *_d. Use dozens. Required{p_end}
+{synopt:{opt threshold(#)}}Pairs whose correlation is larger than this in size are kept. Default: chosen from the data{p_end}
+{synopt:{opt cluster(varname)}}Keep all pairs within these clusters, and apply the threshold to the others{p_end}
+{synopt:{opt cutoff(#)}}Also keep all pairs within this distance{p_end}
+{synopt:{opt kernel(uniform|bartlett|epanechnikov)}}The weights on the pairs within the cutoff. Used only with cutoff(). Default: uniform{p_end}
+{synopt:{opt base(hc1|cluster|conley|scpc)}}The estimator to which the kept pairs are added. SCPC brings its own critical values (the paper's
+equations B.9 and B.10). Default: as cluster() and cutoff() imply{p_end}
+{synopt:{opt avc(#)}}The largest average correlation between sites to guard against. Used only with base(scpc). Default:
+0.03{p_end}
+{synopt:{opt null(iqr|density|mass)}}How the spread of uncorrelated pairs is estimated: from the quartiles, or by fitting a normal to the
+histogram (the paper's Appendix B.5). Default: iqr{p_end}
+{synopt:{opt null_norm(1|2|inf)}}The norm that the fit to the histogram minimizes. Used only with null(density) or null(mass).
+Default: 2{p_end}
+{synopt:{opt null_trim(#)}}The share of each tail that the fit to the histogram leaves out. Used only with null(density) or
+null(mass). Default: 0.25{p_end}
 {synopt:{opt max_missing(#)}}Drop the outcomes that are missing in more than this share of rows; in a panel, period by period.
 Default: 0.1{p_end}
-{synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
+{synopt:[{cmd:no}]{opt repair}}Set any negative eigenvalues of the covariance matrix to zero. Default: on{p_end}
 {syntab:vce(neyman)}
-{synopt:{opt treatment(term)}}The randomized term, if several are binary{p_end}
-{synopt:{opt cluster(varname)}}The level of assignment: by default the units, or the rows{p_end}
+{synopt:{opt treatment(term)}}The randomized term. Default: the only binary term{p_end}
+{synopt:{opt cluster(varname)}}The level at which treatment was assigned. Default: a panel's units, or else the rows{p_end}
 {syntab:vce(dyadic)}
-{synopt:{opt members(varlist)}}The two members of each row's pair. Required{p_end}
-{synopt:{opt cutoff(#|0)}}Members this near count as shared, which is our own extension. It needs locations() with a row for
-each member, and on() for the key in that table{p_end}
-{synopt:[{cmd:no}]{opt repair}}Set the matrix's negative eigenvalues to zero. Default: on{p_end}
+{synopt:{opt members(varlist)}}The two columns that name the members of each row's pair. Required{p_end}
+{synopt:{opt cutoff(#|0)}}Rows whose members are this near may be correlated too. It needs locations() with a row for each
+member, and on() for the key in that table{p_end}
+{synopt:[{cmd:no}]{opt repair}}Set any negative eigenvalues of the covariance matrix to zero. Default: on{p_end}
 {syntab:vce(shift_share)}
-{synopt:{opt shares(varlist)}}One column for each sector, and period. Required{p_end}
-{synopt:{opt sector_clusters(matname|list)}}Shocks may be correlated within these{p_end}
-{synopt:{opt shocks(matname|list)}}With them the method is BHJ, and without them AKM{p_end}
-{synopt:[{cmd:no}]{opt impose_null}}AKM0, whose confidence set may be unbounded. Default: off{p_end}
-{synopt:{opt term(term)}}The shift-share term: by default the endogenous one, or the first{p_end}
+{synopt:{opt shares(varlist)}}The exposure shares: a column for each sector, or each sector and period of a panel. Required{p_end}
+{synopt:{opt sector_clusters(matname|list)}}Each sector's cluster. Shocks may be correlated within one{p_end}
+{synopt:{opt shocks(matname|list)}}Each sector's shock. With them the method is BHJ, and without them AKM{p_end}
+{synopt:[{cmd:no}]{opt impose_null}}Impose the null hypothesis, as AKM0 does. The confidence set may then be unbounded. Default: off{p_end}
+{synopt:{opt term(term)}}The shift-share term. Default: the endogenous term, or else the first{p_end}
 {* end options}{...}
 {synoptline}
 

@@ -71,6 +71,8 @@ class Option:
     unit: str = ""
     by_axis: bool = False
     """Whether a length may be a list, with one for each coordinate."""
+    default_words: str = ""
+    """For the help, if `default` is None because the estimator works the value out."""
     acts: When | None = None
     """If it does not always have an effect. The pipeline warns when it is given in vain."""
 
@@ -117,23 +119,37 @@ class Option:
 
 
 LOCATION = (
-    Option("lat", "column", "Latitudes. One called lat or latitude is found", unit="degrees"),
-    Option("lon", "column", "Longitudes, from -180 or from 0. Found likewise", unit="degrees"),
-    Option("coords", "columns", "Planar coordinates, in any dimension and unit; or a geometry"),
+    Option("lat", "column", "Latitudes", unit="degrees", default_words="found by its name"),
+    Option(
+        "lon",
+        "column",
+        "Longitudes, from -180 or from 0",
+        unit="degrees",
+        default_words="found by its name",
+    ),
+    Option(
+        "coords",
+        "columns",
+        "Coordinates on a plane, in any number of dimensions and any unit; or a column of shapes",
+    ),
     Option(
         "locations",
         "table",
-        "Holds each place's coordinates. Or us_counties, us_states, us_zips or countries",
+        "A table of each place's coordinates, or one of the built-in tables 'us_counties', "
+        "'us_states', 'us_zips' and 'countries'",
     ),
-    Option("on", "columns", "The key that finds a row's place there, such as fips or fips=GEOID"),
+    Option("on", "columns", "The key that matches rows to that table, such as fips or fips=GEOID"),
     Option("unit", "column", "The units of a panel: a column, or several as in county^sector"),
-    Option("time", "column", "Its periods"),
+    Option("time", "column", "The periods of a panel, or of repeated cross-sections"),
 )
 """The pipeline turns these into the `Where` that an estimator gets."""
 
-REPAIR = Option("repair", "flag", "Set the matrix's negative eigenvalues to zero", True)
+REPAIR = Option(
+    "repair", "flag", "Set any negative eigenvalues of the covariance matrix to zero", True
+)
 CLUSTER = Option(
     "cluster",
     "columns",
-    "Rows that share any of these, such as industry or a^b, may be correlated at any distance",
+    "Rows that share a value of any of these, such as industry or state^year, may be correlated "
+    "at any distance",
 )

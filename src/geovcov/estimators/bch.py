@@ -83,8 +83,8 @@ METHOD = Method(
         Option(
             "adjust",
             "choice",
-            "Bell and McCaffrey's CR2 and its degrees of freedom, for independent errors of equal "
-            "variance",
+            "Use Bell and McCaffrey's bias correction (CR2) and degrees of freedom, which are "
+            "worked out for independent errors of equal variance",
             choices=["bm"],
         ),
     ],

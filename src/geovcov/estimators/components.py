@@ -95,12 +95,18 @@ METHOD = Method(
     "Randomization Inference",
     options=[
         GROUPS,
-        Option("distance", "flag", "Add an exponential decay with distance", False),
-        replace(RANGE, help="Fixes its effective range 2θ", acts=None),
+        Option(
+            "distance",
+            "flag",
+            "Add a shock whose correlation falls exponentially with distance",
+            False,
+        ),
+        replace(RANGE, acts=None),
         Option(
             "likelihood",
             "choice",
-            "Of the residuals, or of the contrasts that regressors and fixed effects leave",
+            "How the variances are fitted. REML allows for what the regressors and fixed effects "
+            "take out of the residuals, and ML does not",
             "ml",
             choices=("ml", "reml"),
         ),

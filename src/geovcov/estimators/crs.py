@@ -19,7 +19,7 @@ from geovcov.utils.workers import batches
 _ENUMERATED_CLUSTERS = 16
 _SAMPLING = f"when there are more than {_ENUMERATED_CLUSTERS} clusters"
 _DRAWS = Option("draws", "count", f"Sign changes to sample, {_SAMPLING}", 20_000, within=(100, 1e6))
-_SEED = Option("seed", "count", "For that sample", 0, within=(0, np.inf))
+_SEED = Option("seed", "count", "The seed for sampling sign changes", 0, within=(0, np.inf))
 
 
 def crs(

@@ -119,8 +119,13 @@ METHOD = Method(
     source="Barrios, Diamond, Imbens and Kolesár, Clustering, Spatial Correlations and "
     "Randomization Inference, equations 4.6 and 5.1",
     options=[
-        Option("treatment", "term", "The randomized term, if several are binary"),
-        Option("cluster", "column", "The level of assignment: by default the units, or the rows"),
+        Option("treatment", "term", "The randomized term", default_words="the only binary term"),
+        Option(
+            "cluster",
+            "column",
+            "The level at which treatment was assigned",
+            default_words="a panel's units, or else the rows",
+        ),
     ],
     needs={"residualize": True},
     can=dict.fromkeys(("instruments", "glms", "weights", "indices", "transformed"), False)

@@ -60,17 +60,20 @@ METHOD = Method(
         Option(
             "conditional",
             "flag",
-            "Also hold the size given each regressor, as by default if the model has regressors",
+            "Also control the test's size given the values of each regressor",
+            default_words="True if the model has regressors",
         ),
         Option(
             "cluster",
             "column",
-            "Sum within these clusters, each at one location. Needed only if several share a site",
+            "Sum the scores within these clusters, each of which has one location. Needed only if "
+            "several clusters share a site",
         ),
         Option(
             "approx",
             "choice",
-            f"Automatically exact up to {AUTO_EXACT_SITES:,} sites, and by a tree above",
+            f"How the components are computed: 'auto' is exact up to {AUTO_EXACT_SITES:,} sites, "
+            "and groups distant sites in a tree above",
             "auto",
             choices=("auto", "exact", "tree"),
         ),

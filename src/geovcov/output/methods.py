@@ -25,8 +25,8 @@ def methods(name: str | None = None) -> str:
 
 def option_cells(option: Option) -> tuple[str, str, str]:
     """Its values, its default and its meaning."""
-    default = "" if option.default is None else repr(option.default)
-    meaning = option.help + (f". Only {option.acts.words}" if option.acts else "")
+    default = option.default_words if option.default is None else repr(option.default)
+    meaning = option.help + (f". Used only {option.acts.words}" if option.acts else "")
     return option.allowed, "required" if option.required else default, meaning
 
 
@@ -46,7 +46,7 @@ def _page(method: Method) -> str:
     lines += ["", "Options"] * bool(method.accepted)
     for option in method.accepted.values():
         allowed, default, meaning = option_cells(option)
-        default = default and ("; required" if option.required else f"; {default} by default")
+        default = default and ("; required" if option.required else f"; default: {default}")
         lines.append(_wrapped(f"{option.name}: {allowed}{default}", "  "))
         lines += [_wrapped(meaning, "      ")] * bool(meaning)
     return "\n".join(lines)

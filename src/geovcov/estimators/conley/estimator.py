@@ -213,21 +213,26 @@ METHOD = Method(
         Option(
             "cutoff",
             "length",
-            "Pairs further apart do not count. 'auto' takes the range that the default method "
-            "fits, and a list has one for each of coords=",
+            "Rows further apart than this are taken to be uncorrelated. 'auto' uses the range "
+            "that matern fits. A list gives one cutoff for each axis of coords=",
             by_axis=True,
             required=True,
             choices=["auto"],
         ),
         Option(
-            "kernel", "choice", "The weights within the cutoff: uniform by default", choices=KERNELS
+            "kernel",
+            "choice",
+            "How a pair's weight falls with distance, within the cutoff",
+            choices=KERNELS,
+            default_words="'uniform'",
         ),
         CLUSTER,
         Option(
             "lag",
             "duration",
-            "How far apart in time a unit pairs with itself, such as 2 or 8 weeks: at any lag by "
-            "default",
+            "The longest gap in time over which a unit's errors may be correlated, such as 2 or "
+            "8 weeks",
+            default_words="all lags",
             choices=[math.inf],
             within=(0, math.inf),
             unit="in the unit of time=",
@@ -235,7 +240,8 @@ METHOD = Method(
         Option(
             "time_kernel",
             "choice",
-            "The weights up to that lag: Bartlett's by default",
+            "How a pair's weight falls with the gap in time",
+            default_words="'bartlett'",
             choices=KERNELS,
             acts=When(
                 "with a finite lag=",
@@ -245,7 +251,8 @@ METHOD = Method(
         Option(
             "across_periods",
             "flag",
-            "Pair neighbours in different periods too, by the product of the two kernels",
+            "Let neighbours be correlated in different periods too. The weights in space and in "
+            "time are multiplied",
             False,
             acts=When(
                 "with time=, and without preset='fixest'",
@@ -255,16 +262,24 @@ METHOD = Method(
         Option(
             "distance",
             "matrix",
-            "The great circle by default, or your own distances or network",
+            "How distance is measured: by the great circle, by fixest's or acreg's flat formula, "
+            "or by your own matrix or network",
+            default_words="'spherical'",
             choices=METRICS,
         ),
         Option(
             "small_sample",
             "flag",
-            "Multiply by n/(n−K), as by default, but not in acreg or conleyreg",
+            "Multiply the variance by n/(n−K)",
+            default_words="True",
         ),
         REPAIR,
-        Option("preset", "choice", "That program's conventions", choices=tuple(_PRESETS)),
+        Option(
+            "preset",
+            "choice",
+            "Follow that program's conventions, which replace the defaults above",
+            choices=tuple(_PRESETS),
+        ),
     ],
     needs={"residualize": _AUTOMATIC, "sites": _BY_COORDINATES},
     can={"panels": True, "clusters": True},

@@ -96,12 +96,17 @@ METHOD = Method(
     "Assenova, Cluster-Robust Variance Estimation for Dyadic Data; Tabord-Meehan, Inference with "
     "Dyadic Data",
     options=[
-        Option("members", "columns", "The two members of each row's pair", required=True),
+        Option(
+            "members",
+            "columns",
+            "The two columns that name the members of each row's pair",
+            required=True,
+        ),
         Option(
             "cutoff",
             "length",
-            "Members this near count as shared, which is our own extension. It needs locations= "
-            "with a row for each member, and on= for the key in that table",
+            "Rows whose members are this near may be correlated too. It needs locations= with a "
+            "row for each member, and on= for the key in that table",
             choices=[0],
         ),
         REPAIR,

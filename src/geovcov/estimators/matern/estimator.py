@@ -116,32 +116,42 @@ METHOD = Method(
     source="geovcov's extension of Kelly, Direct Standard Errors for Regressions with Spatially "
     "Autocorrelated Residuals, whose own estimator is preset='paper'",
     options=[
-        Option("preset", "choice", "Kelly's own estimator in place of ours", choices=["paper"]),
+        Option(
+            "preset", "choice", "Use Kelly's own estimator in place of geovcov's", choices=["paper"]
+        ),
         Option(
             "likelihood",
             "choice",
-            "By default REML, of the contrasts that regressors and fixed effects leave",
+            "How the covariance is fitted. REML allows for what the regressors and fixed effects "
+            "take out of the residuals, and ML does not",
+            default_words="'reml'",
             choices=("reml", "ml"),
         ),
         replace(
             SMOOTHNESS,
-            help="κ: by default 0.5, or with robust=False the likeliest of 0.5, 1, … 2.5",
             default=None,
+            default_words="0.5; with robust=False, the likeliest of 0.5, 1, … 2.5",
         ),
         RANGE,
         STRUCTURE,
         AUTOCORRELATION,
-        Option("robust", "flag", "Correct the model's variance by the scores, as by default"),
+        Option(
+            "robust",
+            "flag",
+            "Correct the fitted model's variance by the regression's own scores",
+            default_words="True",
+        ),
         replace(
             GROUPS,
-            help="Shocks by each of these groupings, which in a panel persist. An empty list "
-            "turns off the advice on columns that the call does not name",
+            help=f"{GROUPS.help}. In a panel the shocks are serially correlated. An empty list "
+            "turns off the warnings about groups that you did not name",
         ),
         CLUSTER,
         Option(
             "anisotropy",
             "flag",
-            "Fit a ratio of ranges, and an angle from east towards north",
+            "Let the correlation reach further in one direction. This fits a ratio of ranges, and "
+            "an angle from east towards north",
             False,
             acts=SPATIAL,
         ),

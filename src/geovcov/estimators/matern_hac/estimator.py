@@ -92,13 +92,16 @@ METHOD = Method(
         Option(
             "meat",
             "choice",
-            "Squared residuals, as in the paper's tables, or products, as in its formula",
+            "Use squared residuals, as the paper's tables do, or products of residuals, as its "
+            "formula does",
             "squares",
             choices=("squares", "products"),
         ),
         *(SMOOTHNESS, RANGE, STRUCTURE),
         replace(
-            AUTOCORRELATION, help="An AR(1) in place of a panel's own correlation between periods"
+            AUTOCORRELATION,
+            help="Makes the correlation between a panel's periods an AR(1) with this coefficient",
+            default_words="the residuals' own correlations",
         ),
         *(APPROX, REPAIR),
     ],

@@ -25,12 +25,19 @@ BY_LOCATION = When("with a number of clusters", lambda given: isinstance(given["
 
 def cluster_options(usual: int) -> list[Option]:
     return [
-        Option("clusters", "clusters", "The clusters, or how many", usual, within=(2, np.inf)),
+        Option(
+            "clusters",
+            "clusters",
+            "A column of clusters, or how many to form from the coordinates",
+            usual,
+            within=(2, np.inf),
+        ),
         Option(
             "partition",
             "choice",
-            "How a number of clusters is formed: by a deterministic k-means, which is the default, "
-            "by k-medoids, or as stripes with equal numbers of rows",
+            "How clusters are formed from the coordinates: by a deterministic k-means, by "
+            "k-medoids, or as stripes with equal numbers of rows",
+            default_words="'kmeans'",
             choices=PARTITIONS,
         ),
     ]

@@ -12,25 +12,46 @@ from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.gaussian_process.parameters import Parameters, spatial_ratio
 from geovcov.utils.options import number
 
-SPATIAL = When("unless structure=0", lambda o: o["structure"] != 0)
-SMOOTHNESS = Option("smoothness", "number", "κ", 0.5, within=(ROUGHEST, SMOOTHEST), acts=SPATIAL)
-RANGE = Option("range", "length", "Fixes the effective range √(8κ)·θ", acts=SPATIAL)
-STRUCTURE = Option("structure", "number", "Fixes the spatial share s", within=(0, 1))
+SPATIAL = When("when structure= is not 0", lambda o: o["structure"] != 0)
+SMOOTHNESS = Option(
+    "smoothness",
+    "number",
+    "The Matérn smoothness κ. At 0.5 the correlation falls exponentially with distance",
+    0.5,
+    within=(ROUGHEST, SMOOTHEST),
+    acts=SPATIAL,
+)
+RANGE = Option(
+    "range",
+    "length",
+    "The distance at which the spatial correlation has fallen to about 0.14",
+    default_words="fitted",
+    acts=SPATIAL,
+)
+STRUCTURE = Option(
+    "structure",
+    "number",
+    "The share of the errors' variance that is spatially correlated",
+    within=(0, 1),
+    default_words="fitted",
+)
 AUTOCORRELATION = Option(
     "autocorrelation",
     "number",
-    "Fixes that of a panel's successive periods",
+    "The correlation between successive periods of a panel",
+    default_words="fitted",
     within=(-1, 1),
     strict=True,
 )
 APPROX = Option(
     "approx",
     "choice",
-    f"Automatically exact up to {AUTO_EXACT_SITES:,} sites, and by Vecchia's approximation above",
+    f"How the likelihood is computed: 'auto' is exact up to {AUTO_EXACT_SITES:,} sites, and uses "
+    "Vecchia's approximation above",
     "auto",
     choices=("auto", "exact", "vecchia"),
 )
-GROUPS = Option("groups", "columns", "A variance for each of these groupings")
+GROUPS = Option("groups", "columns", "Columns such as state, whose groups share a random shock")
 
 
 def read_fixed_parameters(

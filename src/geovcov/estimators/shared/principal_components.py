@@ -25,7 +25,11 @@ from geovcov.utils.cache import fingerprint, geometry
 from geovcov.utils.threads import single_blas
 
 AVC = Option(
-    "avc", "number", "The largest average correlation to guard against", 0.03, within=(0.001, 0.9)
+    "avc",
+    "number",
+    "The largest average correlation between sites to guard against",
+    0.03,
+    within=(0.001, 0.9),
 )
 AUTO_EXACT_SITES, MOST_EXACT_SITES, MOST_SITES = 4_000, 15_000, 1_000_000
 _TIE = 1e-3

@@ -168,11 +168,34 @@ METHOD = Method(
     source="Adão, Kolesár and Morales, Shift-Share Designs: Theory and Inference; Borusyak, Hull "
     "and Jaravel, Quasi-Experimental Shift-Share Research Designs",
     options=[
-        Option("shares", "shares", "One column for each sector, and period", required=True),
-        Option("sector_clusters", "sectors", "Shocks may be correlated within these"),
-        Option("shocks", "sectors", "With them the method is BHJ, and without them AKM"),
-        Option("impose_null", "flag", "AKM0, whose confidence set may be unbounded", False),
-        Option("term", "term", "The shift-share term: by default the endogenous one, or the first"),
+        Option(
+            "shares",
+            "shares",
+            "The exposure shares: a column for each sector, or each sector and period of a panel",
+            required=True,
+        ),
+        Option(
+            "sector_clusters",
+            "sectors",
+            "Each sector's cluster. Shocks may be correlated within one",
+        ),
+        Option(
+            "shocks",
+            "sectors",
+            "Each sector's shock. With them the method is BHJ, and without them AKM",
+        ),
+        Option(
+            "impose_null",
+            "flag",
+            "Impose the null hypothesis, as AKM0 does. The confidence set may then be unbounded",
+            False,
+        ),
+        Option(
+            "term",
+            "term",
+            "The shift-share term",
+            default_words="the endogenous term, or else the first",
+        ),
     ],
     needs={"shares": True, "residualize": True},
     can={

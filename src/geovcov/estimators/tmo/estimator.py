@@ -116,33 +116,62 @@ METHOD = Method(
     source="DellaVigna, Imbens, Kim and Ritzwoller, Using Multiple Outcomes to Adjust Standard "
     "Errors for Spatial Correlation",
     options=[
-        Option("outcomes", "columns", "Names, or patterns such as *_d. Use dozens", required=True),
-        Option("threshold", "number", "Fixes it, as a correlation", within=(0, 1)),
-        Option("cluster", "column", "Keep a cluster's pairs too, and test only the others"),
-        Option("cutoff", "length", "Keep the pairs within this distance too"),
-        Option("kernel", "choice", "Their weights", "uniform", choices=KERNELS, acts=_WITH_CUTOFF),
+        Option(
+            "outcomes",
+            "columns",
+            "The auxiliary outcomes, by name or by a pattern such as *_d. Use dozens",
+            required=True,
+        ),
+        Option(
+            "threshold",
+            "number",
+            "Pairs whose correlation is larger than this in size are kept",
+            within=(0, 1),
+            default_words="chosen from the data",
+        ),
+        Option(
+            "cluster",
+            "column",
+            "Keep all pairs within these clusters, and apply the threshold to the others",
+        ),
+        Option("cutoff", "length", "Also keep all pairs within this distance"),
+        Option(
+            "kernel",
+            "choice",
+            "The weights on the pairs within the cutoff",
+            "uniform",
+            choices=KERNELS,
+            acts=_WITH_CUTOFF,
+        ),
         Option(
             "base",
             "choice",
-            "The estimator underneath. SCPC brings its critical values (equations B.9 and B.10); "
-            "the others follow from cluster= and cutoff=",
+            "The estimator to which the kept pairs are added. SCPC brings its own critical values "
+            "(the paper's equations B.9 and B.10)",
+            default_words="as cluster= and cutoff= imply",
             choices=("hc1", "cluster", "conley", "scpc"),
         ),
         replace(AVC, acts=_ON_SCPC),
         Option(
             "null",
             "choice",
-            "The null's sd: from the quartiles, or fitted to the histogram (Appendix B.5)",
+            "How the spread of uncorrelated pairs is estimated: from the quartiles, or by fitting "
+            "a normal to the histogram (the paper's Appendix B.5)",
             "iqr",
             choices=NULLS,
         ),
         Option(
-            "null_norm", "choice", "That fit's norm", 2, choices=(1, 2, np.inf), acts=_FITTED_NULL
+            "null_norm",
+            "choice",
+            "The norm that the fit to the histogram minimizes",
+            2,
+            choices=(1, 2, np.inf),
+            acts=_FITTED_NULL,
         ),
         Option(
             "null_trim",
             "number",
-            "The share of each tail that it leaves out",
+            "The share of each tail that the fit to the histogram leaves out",
             0.25,
             within=(0, 0.5),
             strict=True,

@@ -30,23 +30,52 @@ from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array
 
 OPTIONS = (
-    Option("term", "term", "The term that is simulated: the endogenous or the first by default"),
-    Option("max_splines", "count", "The most splines along each axis", 8, within=(3, 12)),
-    Option("splines", "count", "Fixes their number", within=(2, 12)),
-    Option("components", "count", "Fixes the number of components", within=(1, 143)),
+    Option(
+        "term",
+        "term",
+        "The term that is simulated",
+        default_words="the endogenous term, or else the first",
+    ),
+    Option("max_splines", "count", "The most splines to try along each axis", 8, within=(3, 12)),
+    Option(
+        "splines",
+        "count",
+        "The number of splines along each axis",
+        within=(2, 12),
+        default_words="chosen by BIC",
+    ),
+    Option(
+        "components",
+        "count",
+        "The number of principal components to control for",
+        within=(1, 143),
+        default_words="chosen by BIC",
+    ),
     Option(
         "clusters",
         "clusters",
-        "By default the most that keep the placebo's size at 8%",
+        "The clusters, or how many. 'auto' takes the most with which a 5% test rejects at most 8% "
+        "of the placebos",
         "auto",
         choices=["auto"],
         within=(2, np.inf),
     ),
-    Option("max_clusters", "count", "The most that are tried", 6, within=(3, 50)),
-    Option("partition", "choice", "How they are formed: by k-medoids", choices=PARTITIONS),
-    Option("draws", "count", "For each simulation. 0 skips both", 1_000, within=(0, 1e6)),
-    Option("seed", "count", "For the simulations", 0, within=(0, np.inf)),
-    Option("preset", "choice", "spatInfer's plain degrees and grid of ranges", choices=["paper"]),
+    Option("max_clusters", "count", "The most clusters to try", 6, within=(3, 50)),
+    Option(
+        "partition",
+        "choice",
+        "How the clusters are formed",
+        choices=PARTITIONS,
+        default_words="'medoids'",
+    ),
+    Option("draws", "count", "The draws in each simulation. 0 skips both", 1_000, within=(0, 1e6)),
+    Option("seed", "count", "The seed for the simulations", 0, within=(0, np.inf)),
+    Option(
+        "preset",
+        "choice",
+        "Follow spatInfer: take distances in plain degrees, and ranges from its grid",
+        choices=["paper"],
+    ),
 )
 FEWEST_SITES = 10
 _LARGEST_SIZE, _UNSIMULATED_CLUSTERS = 0.08, 6
