@@ -1,0 +1,274 @@
+// Equations (1) to (6) have the numbers that they have in docs/matern.md.
+#import "results.typ": *
+
+#let title = [Standard errors for spatial regressions:\ a fitted covariance, corrected by the scores]
+#set document(title: "Standard errors for spatial regressions", author: "The geovcov project", date: none)
+#set page(paper: "a4", margin: (x: 2.3cm, y: 2.3cm), numbering: "1")
+#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
+#set par(justify: true, leading: 0.58em, spacing: 0.85em)
+#set heading(numbering: "1.1")
+#show heading: set block(above: 1.3em, below: 0.75em)
+#show heading.where(level: 1): set text(size: 12.5pt)
+#show heading.where(level: 2): set text(size: 10.5pt)
+#show raw: set text(size: 8.6pt)
+#set figure(placement: auto, gap: 0.7em)
+#show figure.where(kind: table): set figure.caption(position: top)
+#show figure.caption: it => align(left, text(size: 9.3pt)[*#it.supplement #context it.counter.display().* #it.body])
+#set cite(style: "chicago-author-date")
+
+#let by(key) = cite(key, form: "prose")
+#let numbered(body) = math.equation(block: true, numbering: "(1)", body)
+
+#let plain(row) = ("No fixed effects", row)
+#let within(row) = ("State effects", row)
+#let other(row) = ("Other designs", row)
+#let real(row) = ("Real outcomes", row)
+#let placebo(row) = ("Placebos", row)
+#let beyond(row) = ("Beyond the model", row)
+#let applied(row) = ("Other real designs", row)
+#let stacked(row) = ("Clusters and stacked designs", row)
+
+#let methods = ("HC1", "Clusters", "Conley", "SCPC", "Paper", "Default")
+#let simulated = designs("No fixed effects", "State effects", "Other designs")
+#let common = simulated + designs("Real outcomes")
+#let every = common + designs("Placebos", "Beyond the model", "Other real designs", "Clusters and stacked designs")
+#let liberal(some, method) = rates(some, method).filter(x => x > 0.08).len()
+
+#align(center)[
+  #text(size: 16pt, weight: "bold", title)
+
+  #v(0.4em)
+  The geovcov project
+
+  #text(size: 9.5pt)[Describes the default of geovcov #sys.inputs.version. This paper has not been peer reviewed.]
+]
+
+#pad(x: 1.1cm, y: 0.5em, text(size: 9.7pt)[
+  *Abstract.* This paper describes the standard errors that the geovcov package reports by default. A spatial
+  covariance is fitted to the regression's residuals. A Conley-type sum of the scores sets the level of the variance, and the fitted
+  covariance supplies what that sum is expected to miss, and the critical value. If the errors are normal and their
+  covariance is known up to scale, the test holds its size in finite samples. Beyond that case the evidence is by simulation. On #common.len()
+  designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where state clusters reach
+  #largest(common, "Clusters"), Conley's estimator #largest(common, "Conley") and SCPC #largest(common, "SCPC").
+  Its intervals average #mean-length(common, "Default") times the length of an oracle's. The method was tuned on
+  designs of the same kinds, so these figures favour it. It fails when an effect varies over space, and it is no cure for spatial trends.
+])
+
+= The problem
+
+Places that are near each other are alike. When that is true of both a regressor and the error, the sample holds
+fewer independent observations than it has rows, and the usual standard errors are too small. Take two
+unrelated variables on the 722 commuting zones of the United States, each with a correlation that fades over some
+1,500~km, and regress one on the other. A 5% test with heteroskedasticity-robust errors finds an effect in
+#size(plain("both E(1500, .9)"), "HC1") of the draws. Clustering by state brings that down only to
+#size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
+
+There are three kinds of remedy. The first sums products of the regression's scores over pairs of rows
+that are close, as #by(<conley1999>) does, or that share a large cluster @bester2011. It needs no model of the errors. But a
+short cutoff leaves out pairs that are correlated, and a long one gives a sum that is noisy and biased towards zero,
+because least squares makes the scores add up to zero. The second fits a covariance to the residuals and computes
+the variance that it implies @barrios2012 @kelly2020direct. That is precise when the model is right, and has no defence when it is wrong, as under
+heteroskedasticity. The third, the SCPC method of #by(<muller2022>) and #by(<muller2023>), chooses the
+critical value for the worst case in a family of spatial covariances. It comes with proofs, and asks the user for a bound on the average correlation between places.
+
+geovcov's default, `vcov="matern"`, takes a part from each. It has a kernel sum as its base. It uses a fitted covariance as a
+_working model_, in the way of #by(<bell2002>), to remove that sum's bias. And it takes the critical value from the
+statistic's exact distribution under that model. The user chooses no cutoff and no bound. The parts are published, but their
+combination is ours, and #ref(<credit>) says which is which.
+
+= The estimator <estimator>
+
+Let $y = X beta + epsilon$, where $X$ holds the regressors and the dummies of any fixed effects, and let $W$ be the diagonal matrix of weights. With
+$A = W X (X' W X)^(-1)$ and $R = I - X A'$, the residuals are $e = R epsilon$. A coefficient, or any linear combination of coefficients, has
+the estimation error $a' epsilon$, where $a$ is the matching combination of the columns of $A$. We want the variance of $a' epsilon$. With instruments,
+$A$ has the projected regressors in place of $X$. In a generalized linear model (GLM), $e$ holds the Pearson residuals, and each row of $X$ is multiplied
+by the root of its working weight. A _site_ is a distinct location, and $D_(i j)$ is the straight-line distance between the sites of rows $i$ and $j$.
+
+== The working model
+
+The errors' covariance is modelled as a sum of components $c$, each with a variance $v_c$, a factor $S_c$ in space and a factor $T_c$ between the rows' periods:
+
+#numbered($ Sigma_(i j) = d_i d_j sum_c v_c thin S_c (i, j) thin T_c (t_i, t_j). $)
+
+A plain cross-section has two components, and $T_c = d_i = 1$. One is independent noise. The other has the correlation
+$S(i, j) = exp(-2 D_(i j) \/ r)$, which is that of #by(<matern1960>) with smoothness 1/2. At the _range_ $r$ it has fallen to 0.14. If rows share
+a site there is a component for the site, and the user may name groups, such as states, that have shocks of their own.
+
+The variances and the range are fitted to the residuals by restricted maximum likelihood, or REML @patterson1971. Residuals are smaller and less correlated than
+errors, above all under fixed effects, and REML allows for that. The smoothness is fixed, since choosing it makes the answer jump between similar samples.
+Above 1,200 sites the likelihood is that of the approximation of #by(<vecchia1988>).
+
+With weights $w_i$, or a GLM's working weights $g_i$, the rows have unequal variances:
+$d_i^2 = theta_0 + theta_1 w_i + theta_2 \/ w_i + theta_3 g_i$. These terms are the variances of a common shock, of a total and of a mean over $w_i$ people, and of overdispersion.
+The $theta$ come from a gamma regression of $e_i^2$, and none is negative. The rest of the model is fitted to $e_i \/ d_i$.
+
+In a panel, slow changes are often correlated over longer distances than yearly noise, and it is the slow changes that a lasting policy is confounded with. So there are up to three
+spatial fits, each with its own range: to the units' mean residuals, unless fixed effects absorb them; to the units' linear trends; and to the rest, which is AR(1) in time. Without
+period effects there is also an AR(1) shock common to all units. The manual's page on the default has the details of holes and repeated cross-sections.
+
+== The variance
+
+The scores are $psi_i = a_i e_i$. Their products are summed over all pairs of rows, in whichever periods, with a Gaussian kernel:
+
+#numbered($ Q = sum_(i, j) K_(i j) psi_i psi_j, quad K_(i j) = exp(-D_(i j)^2 \/ h^2). $)
+
+This is Conley's estimator, with a kernel that keeps it from being negative. The bandwidth $h$ is such that the mean of $K_(i j)$ over pairs of distinct sites is 1/6. So it depends on the map alone, and
+the kernel is wide: it counts about as many pairs as six equal clusters would. $Q$ is a quadratic form in the errors, $Q = epsilon' G epsilon$, and under the working model its mean is
+
+#numbered($ E = tr(G Sigma), quad G = R' "diag"(a) thin K "diag"(a) thin R. $)
+
+The model's own variance of the estimate is $m = a' Sigma a$. So the model expects $Q$ to show the share $E \/ m$ of the variance. The rest is lost to correlation
+beyond the kernel, and to what estimation takes out of the residuals. We divide $Q$ by that share, and add a safeguard:
+
+#numbered($
+  V = m Q / E + 1 / 2 max(m - E, 0) max(L - Q / E, 0), quad
+  L = (sum_i a_i^2 e_i^2 \/ sum_i a_i^2 d_i^2) / (n^(-1) sum_i e_i^2 \/ d_i^2).
+$)
+
+The standard error is $sqrt(V)$. The scale of $Sigma$ cancels in the first term, so the scores set the level, as they do in any sandwich. If the errors are large where the
+regressor is extreme, $Q$ shows it, although the model knows nothing of it.
+
+The second term is for an estimate that rests on one compact area, such as a treated cluster of counties. That area's residuals sum to zero, and the kernel covers all of it, so its scores cancel and $Q$
+says little about its errors. $L$ is the mean squared residual where the estimate has its weight, over the mean everywhere. If $L$ exceeds $Q \/ E$, then for the part of the variance that $Q$ does not see, $m - E$,
+we use the average of the two ratios. The term can only raise $V$.
+
+== The critical value
+
+A wide kernel makes $Q$ noisy, so normal critical values would be too small. Let $epsilon$ be normal with covariance $Sigma$, and let $t^*$ solve
+
+$ Pr[(a' epsilon)^2 \/ m > t^(*2) thin epsilon' G epsilon \/ E] = 0.05. $
+
+The left side is the chance that $sum_j lambda_j chi_j^2$ is positive, where the $chi_j^2$ are independent with one degree of freedom and the $lambda_j$ are the eigenvalues of
+$Sigma (a a' \/ m - t^(*2) G \/ E)$. It is a one-dimensional integral @imhof1961, so nothing is simulated. Let $nu$ be the degrees of freedom, between 1 and a million, at which Student's $t$
+has the 5% critical value nearest to $t^*$. A variance $v_c$ that rests on few shocks, those of named groups or of periods, is itself uncertain, and we add that noise by the rule of #by(<satterthwaite1946>):
+
+#numbered($ 1 / "df" = 1 / nu + sum_c (m_c \/ m)^2 / "df"_c, quad "and df is at least 1". $)
+
+Here $m_c$ is the part of $m$ that comes from component $c$, and $"df"_c$ is infinite except for those shocks. The $p$-value and the interval come from Student's $t$ with df degrees of freedom.
+Each coefficient has its own. They are matched at the 5% level, and at other levels the $t$ distribution is an approximation.
+
+== Joint tests
+
+To test $q$ restrictions, let $B$ have their vectors $a$ as columns. We take the $q$ combinations $B u$ that are uncorrelated under both $Sigma$ and $"diag"(e^2)$, which solve
+$B' "diag"(e^2) B u = lambda B' Sigma B u$. Each gets its own statistic $t_k$ and its own $"df"_k$ from (2) to (5), and
+
+#numbered($ F = 1 / q sum_k t_k^2, quad "with" q "and" q \/ sum_k "df"_k^(-1) "degrees of freedom". $)
+
+So no answer depends on a factor's base level, or on how the restrictions are written. The $F$ distribution is an approximation that we have checked only by simulation.
+
+== What is published and what is ours <credit>
+
+The Matérn covariance with independent noise, fitted to regression residuals, and the variance $m$ are those of #by(<kelly2020direct>). The sum $Q$ is Conley's. Correcting a sandwich by its mean under a working model
+is Bell and McCaffrey's idea, and #by(<imbens2016>) use a fitted working model for the degrees of freedom. An exact critical value under a spatial covariance, and a scale set by a mean over pairs of sites, are Müller and Watson's.
+Ours are the way in which (4) and (5) join these, the safeguard, the constants 1/6 and 1/2, the panel's components, the function $d$ and the joint test. None of those authors has reviewed or endorsed the combination.
+
+= What can be proved <proof>
+
+Write $V_0 = m Q \/ E$ for the first term of (4).
+
+#block(breakable: false)[
+  *Proposition.* Let the regression be linear, with $X$, the weights and the sites fixed. Let $Sigma$ be a fixed matrix with $m > 0$ and $E > 0$. Let the errors have mean zero and the true covariance $Omega$, with
+  $m_Omega = a' Omega a > 0$ and $E_Omega = tr(G Omega)$.
+  #set enum(numbering: "(a)", indent: 0.8em)
+  + The mean of $V_0$ is $m_Omega dot (E_Omega \/ m_Omega) \/ (E \/ m)$. So $V_0$ is unbiased if $Omega = sigma^2 Sigma$ for any $sigma > 0$.
+  + If also $epsilon$ is normal with $Omega = sigma^2 Sigma$, the test that rejects when $|a' epsilon| > t^* sqrt(V_0)$ has a size of exactly 5%.
+  + If also $t^*$ is at most the critical value of Student's $t$ with one degree of freedom, 12.7, the test by (4) and (5) has a size of at most 5%.
+]
+
+_Proof._ (a) Since $e = R epsilon$, we have $Q = epsilon' G epsilon$, whose mean is $tr(G Omega)$, and $m$ and $E$ are constants. If $Omega = sigma^2 Sigma$, then $E_Omega \/ m_Omega = E \/ m$.
+(b) The event is $(a' epsilon)^2 \/ m > t^(*2) epsilon' G epsilon \/ E$. It does not change when $epsilon$ is divided by $sigma$, and then its probability is the one that defines $t^*$.
+(c) The second term of (4) is not negative, so $V >= V_0$. By (5), $"df" <= nu$, so the critical value is at least that for $nu$, which is at least $t^*$. Hence this test rejects only when that of (b) does. #h(1fr) $square$
+
+Part (a) says what the working model has to get right. It is one number, the share of the variance that the kernel sum shows, and neither the level nor the shape of the covariance matters otherwise. Conley's estimator
+takes that share to be 1.
+
+The proposition does not cover the method as it is used. There $Sigma$ is fitted to the same residuals, its form may be wrong, and the errors need not be normal. With instruments or a GLM, $a' epsilon$
+is only the first-order error. We have no asymptotic theory for any of this, and the rest of the paper is evidence by simulation.
+
+= Size and length <study>
+
+== The designs, and how the method was tuned
+
+In every design the regressor has no effect. We report the _size_, which is how often a 5% test rejects, and the _length_ of the mean 95% interval relative to an oracle's. The oracle knows the
+estimate's distribution over the draws, and uses the one fixed width that covers the truth 95% of the time. A good method has a size near 5% and a length near 1. Most designs have #thousands(draws.validity) draws, for a Monte Carlo error of #noise("validity") at a size of 5%.
+
+In the simulated designs, $x$ and the error are independent Gaussian fields on the 722 commuting zones of #by(<autor2013>), unless a row says otherwise. Typically 90% of their variance is spatial. The harder designs keep a real
+outcome as it is, and draw a placebo regressor without regard to it: a spatial field, a law that half of the states adopt, or a border. There the error has whatever trends, outliers and unequal variances the data have.
+
+We compare five other methods. HC1 is the usual robust error @mackinnon1985. Clusters are states, with a $t$ distribution on one degree of freedom fewer than there are states. Conley's kernel is uniform, with a cutoff of 500~km.
+SCPC is the conditional version, with its authors' bound of 0.03 on the average correlation. Kelly's estimator is $sqrt(m)$ from a maximum likelihood fit, with normal critical values. All are geovcov's implementations.
+
+*The comparison is not out of sample.* We chose the form of (4), its constants and the panel's components by trying alternatives on designs of these same kinds, and on the same real outcomes. The results below use other random
+seeds and other samples of counties, which guards against fitting the noise of a simulation, but not against fitting our own choice of designs. The other methods were not tuned. A cutoff or a bound chosen for each design would serve them better.
+
+== Results
+
+#figure(
+  size-against-length(simulated, methods),
+  caption: [Size and length on #simulated.len() simulated designs. Each dot is a design. The dashed lines cross at the ideal.],
+) <scatter>
+
+#figure(
+  size-table(methods, (
+    [Simulated, no fixed effects],
+    ([Independent errors], plain("x E(600, .9), error iid")),
+    ([Range 300 km], plain("both E(300, .9)")),
+    ([Range 1,500 km], plain("both E(1500, .9)")),
+    ([A smoother field], plain("both κ = 1.5, θ = 250 km")),
+    ([Correlation with a long tail], plain("both Cauchy")),
+    ([Variance follows $x$], plain("error abs(x) · E(600, .7)")),
+    ([Small places are noisier], plain("both E(600, .7) · size^−0.35")),
+    ([State shocks, not named], plain("both half a state effect")),
+    ([State shocks, named], plain("the state effect, with groups=")),
+    [Simulated, state effects],
+    ([Range 1,500 km], within("both E(1500, .9)")),
+    ([A smoother field], within("both κ = 1.5, θ = 250 km")),
+    ([Variance follows $x$], within("error abs(x) · E(600, .7)")),
+    [Simulated, other models],
+    ([100 sites, range 1,500 km], other("100 sites, both E(1500, .9)")),
+    ([Panel, autocorrelation 0.9], other("panel, autocorrelation 0.9")),
+    ([Instrumental variables], other("IV, all E(600, .9)")),
+    ([Poisson], other("Poisson")),
+    ([Logit], other("logit")),
+    [Real outcomes of the zones],
+    ([No fixed effects], real("no fixed effects")),
+    ([The same, weighted], real("no fixed effects, weights")),
+    ([State effects], real("state effects")),
+    ([The same, weighted], real("state effects, weights")),
+  )),
+  caption: [Size in percent and, in parentheses, length. Sizes above 8% are bold. On real outcomes only the default's length was recorded. The panel has 100 sites on a square over ten periods; there the clusters are the units, and Conley's cutoff is the true range.],
+) <main>
+
+Every method was run on #common.len() designs. @scatter shows those with simulated errors, and @main a selection of both kinds. The size exceeds 8% in #liberal(common, "Clusters") of them for clusters, in #liberal(common, "Conley") for Conley's estimator,
+in #liberal(common, "Paper") for Kelly's, in #liberal(common, "SCPC") for SCPC and in #liberal(common, "Default") for the default.
+
+Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") even when the errors are independent, because its sum is biased and noisy and its critical value allows for neither. Kelly's is
+the best of all when its model is right and the range is short. But it rejects #size(plain("error abs(x) · E(600, .7)"), "Paper") when the error's variance follows the regressor, and
+#size(within("both E(1500, .9)"), "Paper") under state effects, where it takes the residuals for the errors.
+
+SCPC is the close competitor. It rejects too often where the correlation exceeds its bound, as it is entitled to: #size(plain("both E(1500, .9)"), "SCPC") at the long range. Where the correlation is weak it still pays for the worst case.
+With independent errors its length is #long(plain("x E(600, .9), error iid"), "SCPC"), and the default's #long(plain("x E(600, .9), error iid"), "Default"). Over the simulated designs the mean lengths are
+#mean-length(simulated, "SCPC") and #mean-length(simulated, "Default"). The default is itself often conservative, with a median size of #percent(median(rates(common, "Default"))), and that costs power.
+
+#figure(
+  size-table(("Clusters", "SCPC", "Default"), (
+    [Real outcomes of 240 counties over 17 years, with county and year effects],
+    ([A law in half of the states, each in its own year], placebo("state law")),
+    ([A law in a region that ignores state borders], placebo("regional law")),
+    ([A law in half of the counties, chosen at random], placebo("county law")),
+    ([Weather: a spatial field that is new in each year], placebo("weather")),
+    [Simulated errors or regressors that the working model does not describe, on those counties],
+    ([The regressor is the distance to one place], beyond("distance to one place")),
+    ([A state law and state shocks, in a cross-section], beyond("state law, state shocks")),
+    ([A faint, far-reaching field under a strong local one], beyond("two scales")),
+    ([An effect that varies over space, with mean zero], beyond("varying slopes")),
+  )),
+  caption: [Placebo laws and harder designs. Cells are as in @main.],
+) <hard>
+
+@hard turns to difference-in-differences, with placebo laws in the manner of #by(<bertrand2004>). State clusters do tolerably when states adopt a law independently of each other, and reject
+#size(placebo("regional law"), "Clusters") when the law follows a region. The default holds its size in both cases. In an event study of the state law, its joint test of the leads rejects #size(("Event study", "all leads"), "Default"),
+which is conservative, and that by state clusters #size(("Event study", "all leads"), "Clusters"). On #designs("Other real designs").len() further designs, among them countries, a border discontinuity, rings around sites, a survey, unbalanced
+panels and Poisson panels, the default's size is #span(designs("Other real designs"), "Default"). The manual's page on validity has every row.
+
+#bibliography("/src/geovcov/references.bib", style: "chicago-author-date", title: "References")
