@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.threads import thread_count
@@ -20,10 +21,10 @@ def coarse_to_fine(points: Array) -> Codes:
     # The irrational factor also separates the sites of a regular grid.
     shuffled = np.argsort((np.sqrt(lengths / lengths.max()) * 31415.926535) % 1, kind="stable")
     pool = shuffled[: 32 * _MAXIMIN_SITES]
-    axes = centred[pool].T.copy()
+    pooled = centred[pool]
     gaps, chosen = np.full(len(pool), np.inf), [int(lengths[pool].argmin())]
     for _ in range(min(len(pool), _MAXIMIN_SITES) - 1):
-        np.minimum(gaps, sum((axis - axis[chosen[-1]]) ** 2 for axis in axes), out=gaps)
+        np.minimum(gaps, cdist(pooled[chosen[-1], None], pooled, "sqeuclidean")[0], out=gaps)
         gaps[chosen[-1]] = -1.0
         chosen.append(int(gaps.argmax()))
     return np.concatenate([pool[chosen], np.delete(shuffled, chosen)])
@@ -69,14 +70,28 @@ def principal_axes(points: Array) -> Array:
 
 def compact_cells(points: Array, count: int) -> Codes:
     """Each point's cell, of `count` equally full ones, by cuts across the longest axis."""
-    cell, made = np.empty(len(points), dtype=np.int64), 0
-    pending = [(np.arange(len(points)), count)]
-    while pending:
-        members, parts = pending.pop()
-        if parts == 1:
-            cell[members], made = made, made + 1
-            continue
-        members = members[np.argsort(principal_axes(points[members])[:, -1], kind="stable")]
-        first = len(members) * (parts // 2) // parts
-        pending += [(members[:first], parts // 2), (members[first:], parts - parts // 2)]
+    members, axes = np.arange(len(points)), points.T
+    sizes, parts = np.array([len(points)]), np.array([count])
+    while parts.max() > 1:  # each pass halves all the blocks, whose members stand together
+        block = np.repeat(np.arange(len(sizes)), sizes)
+        heights = _along_longest_axis(axes[:, members], sizes)
+        members = members[np.lexsort((heights, block))]
+        first = sizes * (parts // 2) // parts
+        sizes = np.column_stack([first, sizes - first]).ravel()
+        parts = np.column_stack([parts // 2, parts - parts // 2]).ravel()
+        sizes, parts = sizes[parts > 0], parts[parts > 0]
+    cell = np.empty(len(points), dtype=np.int64)
+    cell[members] = np.repeat(np.arange(count)[::-1], sizes)
     return cell
+
+
+def _along_longest_axis(axes: Array, sizes: Codes) -> Array:
+    """The last of the `principal_axes` for consecutive blocks of points, given as columns."""
+
+    def totals(values: Array) -> Array:
+        return np.add.reduceat(values, sizes.cumsum() - sizes, axis=-1)
+
+    centred = axes - (totals(axes) / sizes).repeat(sizes, axis=1)
+    longest = np.linalg.eigh(np.array([totals(axis * centred) for axis in centred]).T)[1][:, :, -1]
+    heights = np.einsum("ij,ji->j", centred, longest.repeat(sizes, axis=0))
+    return heights * np.where(totals(heights**2 * heights) < 0, -1.0, 1.0).repeat(sizes)

@@ -27,6 +27,8 @@ from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 
 _ROUNDING = 1e-12
 _MOST_DF = 1e6
+_SITES_AT_ONCE, _COLUMNS_AT_ONCE = 4_096, 32
+"""Pieces that stay in the processor's cache."""
 
 
 class ContrastVariance(NamedTuple):
@@ -96,8 +98,13 @@ class ScoreCorrection:
 
     def _directions(self, a: Array) -> Array:
         """The combinations of the root's columns that matter where this estimate has weight."""
-        weights = self.sites.total((a * self.model.relative_sd) ** 2)
-        values, vectors = np.linalg.eigh(self._root.T @ (weights[:, None] * self._root))
+        sd = np.sqrt(self.sites.total((a * self.model.relative_sd) ** 2))
+        gram = np.zeros((self._root.shape[1],) * 2)
+        for start in range(0, len(sd), _SITES_AT_ONCE):
+            some = slice(start, start + _SITES_AT_ONCE)
+            weighted = sd[some, None] * self._root[some]
+            gram += weighted.T @ weighted
+        values, vectors = np.linalg.eigh(gram)
         return vectors[:, values.cumsum() > tolerance(self.sites) * values.sum()]
 
     def _covariance(self, a: Array, directions: Array) -> Array:
@@ -108,7 +115,8 @@ class ScoreCorrection:
         def sums(errors: Array) -> Array:
             return directions.T @ (self._root.T @ (adding @ maker(errors)))
 
-        found, width = np.empty((count + 1, count + 1)), max(CHUNK_SIZE // len(a), 1)
+        found = np.empty((count + 1, count + 1))
+        width = int(np.clip(CHUNK_SIZE // len(a), 1, _COLUMNS_AT_ONCE))
         with_error = self.model.matmul(a[:, None])
         found[0] = found[:, 0] = np.append(a @ with_error, sums(with_error))
         for start in range(0, count, width):
@@ -124,9 +132,9 @@ class ScoreCorrection:
 
     def _few_shocks(self, a: Array, modelled: float) -> float:
         """Satterthwaite's terms for the variances that rest on few groups or periods."""
-        scaled = a * self.model.relative_sd
         return sum(
-            (scaled @ one.matmul(scaled[:, None])[:, 0] / modelled) ** 2 / one.df
+            (a @ replace(self.model, components=[one]).matmul(a[:, None])[:, 0] / modelled) ** 2
+            / one.df
             for one in self.model.components
             if one.df < np.inf
         )

@@ -87,7 +87,11 @@ def _candidates(design: Design, spec: Specification) -> list[tuple[str, Codes]]:
 
 def _are_bins_of(outcome: Array, codes: Codes) -> bool:
     """Such as the outcome's quintiles, or the count that a dummy was made from."""
-    return bool(np.count_nonzero(np.diff(codes[np.lexsort((codes, outcome))])) == codes.max())
+    lowest, highest = np.full(codes.max() + 1, np.inf), np.full(codes.max() + 1, -np.inf)
+    np.minimum.at(lowest, codes, outcome)
+    np.maximum.at(highest, codes, outcome)
+    order = np.lexsort((highest, lowest))
+    return bool((highest[order[:-1]] <= lowest[order[1:]]).all())
 
 
 def _assigned(influence: Array, cell: Codes) -> Mask:

@@ -15,6 +15,7 @@ from geovcov.estimators.shared.groups import Groupings
 from geovcov.gaussian_process.covariance import Covariance, correlation_field
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameters import Parameters
+from geovcov.regression.fixed_effects import dummies
 from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
 
 _MOST_DENSE_ROWS = 10_000
@@ -29,6 +30,15 @@ class TimeFactor:
     matrix: Array
     autocorrelation: float = np.nan
     constant: bool = False
+
+    @cached_property
+    def loadings(self) -> Array | None:
+        """The τ of a matrix ττ', such as the trend's, which needs one shock for all the periods."""
+        largest = self.matrix.diagonal().argmax()
+        loadings = self.matrix[largest] / np.sqrt(self.matrix[largest, largest])
+        return (
+            loadings if np.abs(np.outer(loadings, loadings) - self.matrix).max() < 1e-14 else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +55,25 @@ class Component:
     df: float = np.inf
     """Of the fitted variance, if it rests on few shocks."""
 
-    def matmul(self, columns: Array) -> Array:
-        totals = self._adding @ columns
-        if self.time is not None:
-            totals = self.time.matrix @ totals.reshape(self._levels, -1, columns.shape[1])
+    def adding(self) -> sparse.csr_array:
+        """Rows × shocks: Z, such that the component is Z · `among_shocks` · Z'."""
+        time, level = self.time, self.level_of_row
+        if time is None:
+            return dummies(level)
+        if time.loadings is not None:
+            return sparse.diags_array(time.loadings[time.period_of_row]) @ dummies(level)
+        cells = dummies(level * len(time.matrix) + time.period_of_row)
+        cells.resize(len(level), (level.max() + 1) * len(time.matrix))
+        return cells
+
+    def among_shocks(self, totals: Array) -> Array:
+        """The correlation of the shocks, times columns that have a row for each."""
+        shape = totals.shape
+        if self.time is not None and self.time.loadings is None:
+            totals = self.time.matrix @ totals.reshape(-1, len(self.time.matrix), shape[1])
         if self.matern is not None:
-            totals = self._field.times(totals.reshape(self._levels, -1))
-        return (self.variance * totals).reshape(-1, columns.shape[1]).take(self._cell, axis=0)
+            totals = self._field.times(totals.reshape(len(self.matern[0].sites), -1))
+        return totals.reshape(shape)
 
     @property
     def is_constant(self) -> bool:
@@ -61,25 +83,6 @@ class Component:
     def mean_variance(self) -> float:
         """Over the periods."""
         return self.variance * (1.0 if self.time is None else self.time.matrix.diagonal().mean())
-
-    @property
-    def cells(self) -> int:
-        return self._levels * (1 if self.time is None else len(self.time.matrix))
-
-    @cached_property
-    def _levels(self) -> int:
-        return int(self.level_of_row.max()) + 1
-
-    @cached_property
-    def _cell(self) -> Codes:
-        if self.time is None:
-            return self.level_of_row
-        return self.level_of_row * len(self.time.matrix) + self.time.period_of_row
-
-    @cached_property
-    def _adding(self) -> sparse.csr_array:
-        rows = np.arange(len(self._cell))
-        return sparse.csr_array((np.ones(len(rows)), (self._cell, rows)), (self.cells, len(rows)))
 
     @cached_property
     def _field(self) -> Any:
@@ -146,14 +149,20 @@ class ErrorModel:
 
     def matmul(self, columns: Array) -> Array:
         """Σ times the columns."""
-        sd, product = self.relative_sd[:, None], np.zeros(columns.shape)
-        width = max(CHUNK_SIZE // max(one.cells for one in self.components), 1)
-        for start in range(0, columns.shape[1], width):
-            scaled = sd * columns[:, start : start + width]
-            for one in self.components:
-                product[:, start : start + width] += one.matmul(scaled)
-        product *= sd
-        return product
+        adding, edges = self._adding
+        if columns.shape[1] > max(len(edges) * CHUNK_SIZE // edges[-1], 1):
+            return np.hstack([self.matmul(half) for half in np.array_split(columns, 2, axis=1)])
+        totals = adding.T @ columns
+        for one, own in zip(self.components, np.split(totals, edges[:-1]), strict=True):
+            own[:] = one.among_shocks(own)
+        return adding @ totals
+
+    @cached_property
+    def _adding(self) -> tuple[sparse.csr_array, Codes]:
+        """All the components' Z side by side, with their scales, and where each one ends."""
+        blocks = [np.sqrt(one.variance) * one.adding() for one in self.components]
+        adding = sparse.diags_array(self.relative_sd) @ sparse.hstack(blocks, format="csr")
+        return adding, np.cumsum([block.shape[1] for block in blocks])
 
     def without_caches(self) -> ErrorModel:
         """Light enough for a result to keep, or for a worker to get."""

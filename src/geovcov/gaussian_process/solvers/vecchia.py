@@ -26,11 +26,14 @@ def neighbour_count(sites: Sites) -> int:
 
 
 def _conditioning(sites: Sites) -> tuple[Codes, Codes]:
-    """The order of the sites, and for each its neighbours followed by itself."""
+    """An order of the sites, and for each its neighbours, which precede it, followed by itself."""
     order = coarse_to_fine(sites.points)
     near = earlier_neighbours(sites.points, order, neighbour_count(sites))
     own = np.arange(len(sites), dtype=np.int32)[:, None]
-    return order, np.hstack([np.where(near < 0, own, near), own])
+    pattern = np.hstack([np.where(near < 0, own, near), own])
+    # Taking each site only when it is needed sweeps across the map, which the memory cache likes.
+    needed = vecchia_loops.first_needed_by(pattern, order)
+    return order[np.argsort(needed[order], kind="stable")], pattern
 
 
 def _piece(sites: int) -> int:
@@ -71,11 +74,13 @@ class _Whitener:
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        count, width = self.pattern.shape
-        starts = np.arange(0, count * width + 1, width, dtype=np.int32)
-        return sparse.csr_array(
-            (self.weights.ravel(), self.pattern.ravel(), starts), (count, count)
-        )
+        return _by_rows(self.weights, self.pattern)
+
+
+def _by_rows(entries: Array, columns: Codes) -> sparse.csr_array:
+    count, width = columns.shape
+    starts = np.arange(0, count * width + 1, width, dtype=np.int32)
+    return sparse.csr_array((entries.ravel(), columns.ravel(), starts), (count, count))
 
 
 class VecchiaFactor(_Whitener):
@@ -122,19 +127,31 @@ class LatentFactor:
         return scaled.T @ (columns.array - self._factor.solve(scaled))
 
 
-class VecchiaField(_Whitener):
-    """Products with M, and draws from it. Without a nugget the approximation is at its best."""
+class VecchiaField:
+    """Products with M, and draws from it. Without a nugget the approximation is at its best.
+
+    Each site is B times its neighbours plus an innovation, so M = (I − B)⁻¹ diag(sd²) (I − B')⁻¹.
+    """
 
     def __init__(self, layout: Layout, p: Parameters) -> None:
-        super().__init__(layout, p, 1.0, np.full(len(layout.sites), JITTER))
+        white = _Whitener(layout, p, 1.0, np.full(len(layout.sites), JITTER))
+        self._order, self._sd = white.order, 1 / white.weights[:, -1]
+        self._slopes = _by_rows(white.weights[:, :-1] * -self._sd[:, None], white.pattern[:, :-1])
 
     def times(self, values: Array) -> Array:
-        values = np.array(values, order="C")
-        vecchia_loops.solve_backwards(self.weights, self.pattern, self.order, values)
-        return self.colour(values)
+        values, backwards = np.array(values, order="C"), self._order[::-1].copy()
+        _substitute(self._transposed, backwards, np.ones(len(values)), values)
+        return _substitute(self._slopes, self._order, self._sd**2, values)
 
     def colour(self, normals: Array) -> Array:
         """It overwrites the normals."""
-        values = np.ascontiguousarray(normals)
-        vecchia_loops.solve_forwards(self.weights, self.pattern, self.order, values)
-        return values
+        return _substitute(self._slopes, self._order, self._sd, np.ascontiguousarray(normals))
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return self._slopes.T.tocsr()
+
+
+def _substitute(slopes: sparse.csr_array, order: Codes, scale: Array, values: Array) -> Array:
+    vecchia_loops.substitute(slopes.indptr, slopes.indices, slopes.data, order, scale, values)
+    return values

@@ -38,39 +38,32 @@ def _fill_covariances(
 
 
 @compiled(fastmath=_FAST)
-def _subtract_products(total: Array, left: Array, right: Array, count: int) -> None:
-    """total -= Σ_k left[k]·right[k], four terms at a time to spare loads and stores."""
-    whole = count - count % 4
-    for k in range(0, whole, 4):
-        for lane in range(len(total)):
-            total[lane] -= (
-                left[k, lane] * right[k, lane] + left[k + 1, lane] * right[k + 1, lane]
-            ) + (left[k + 2, lane] * right[k + 2, lane] + left[k + 3, lane] * right[k + 3, lane])
-    for k in range(whole, count):
-        for lane in range(len(total)):
-            total[lane] -= left[k, lane] * right[k, lane]
-
-
-@compiled(fastmath=_FAST)
-def _last_row_of_inverse_factor(matrix: Array, row: Array) -> None:
-    """Factor in place, keeping reciprocals on the diagonal, and solve for the last row."""
-    size = len(matrix)
+def _last_row_of_inverse_factor(m: Array, row: Array) -> None:
+    """Factor m in place, keeping reciprocals on the diagonal, and solve for the last row."""
+    size, lanes = row.shape  # a constant would be unrolled, and not vectorized
     for i in range(size):
         for j in range(i + 1):
-            _subtract_products(matrix[i, j], matrix[i], matrix[j], j)
+            for k in range(0, j - j % 4, 4):  # four terms at a time spare loads and stores
+                for s in range(lanes):
+                    one = m[i, k, s] * m[j, k, s] + m[i, k + 1, s] * m[j, k + 1, s]
+                    two = m[i, k + 2, s] * m[j, k + 2, s] + m[i, k + 3, s] * m[j, k + 3, s]
+                    m[i, j, s] -= one + two
+            for k in range(j - j % 4, j):
+                for s in range(lanes):
+                    m[i, j, s] -= m[i, k, s] * m[j, k, s]
             if j < i:
-                for lane in range(LANES):
-                    matrix[i, j, lane] *= matrix[j, j, lane]
-        for lane in range(LANES):
-            matrix[i, i, lane] = 1 / np.sqrt(matrix[i, i, lane])
+                for s in range(lanes):
+                    m[i, j, s] *= m[j, j, s]
+        for s in range(lanes):
+            m[i, i, s] = 1 / np.sqrt(m[i, i, s])
     row[:] = 0.0
     row[size - 1] = 1.0
     for i in range(size - 1, -1, -1):
-        for lane in range(LANES):
-            row[i, lane] *= matrix[i, i, lane]
+        for s in range(lanes):
+            row[i, s] *= m[i, i, s]
         for j in range(i):
-            for lane in range(LANES):
-                row[j, lane] -= matrix[i, j, lane] * row[i, lane]
+            for s in range(lanes):
+                row[j, s] -= m[i, j, s] * row[i, s]
 
 
 @compiled()
@@ -123,28 +116,34 @@ def whitened(weights: Array, pattern: Codes, values: Array) -> Array:
 
 
 @compiled(fastmath=_FAST)
-def solve_forwards(weights: Array, pattern: Codes, order: Codes, values: Array) -> None:
-    """values ← W⁻¹ values, for the whitener W."""
-    last = pattern.shape[1] - 1
+def substitute(
+    starts: Codes, others: Codes, slopes: Array, order: Codes, scale: Array, values: Array
+) -> None:
+    """values ← (I − B)⁻¹ diag(scale) values, for a compressed sparse B, triangular in `order`."""
+    width = values.shape[1]
     for site in order:
-        own = values[site]
-        for i in range(last):
-            weight, other = weights[site, i], values[pattern[site, i]]
-            for column in range(len(own)):
-                own[column] -= weight * other[column]
-        for column in range(len(own)):
-            own[column] /= weights[site, last]
+        for c in range(width):
+            values[site, c] *= scale[site]
+        start, stop = starts[site], starts[site + 1]
+        rest = stop - (stop - start) % 4
+        for k in range(start, rest, 4):  # four terms at a time spare loads and stores
+            i0, i1, i2, i3 = others[k], others[k + 1], others[k + 2], others[k + 3]
+            b0, b1, b2, b3 = slopes[k], slopes[k + 1], slopes[k + 2], slopes[k + 3]
+            for c in range(width):
+                one = b0 * values[i0, c] + b1 * values[i1, c]
+                two = b2 * values[i2, c] + b3 * values[i3, c]
+                values[site, c] += one + two
+        for k in range(rest, stop):
+            i0, b0 = others[k], slopes[k]
+            for c in range(width):
+                values[site, c] += b0 * values[i0, c]
 
 
-@compiled(fastmath=_FAST)
-def solve_backwards(weights: Array, pattern: Codes, order: Codes, values: Array) -> None:
-    """values ← W'⁻¹ values."""
-    last = pattern.shape[1] - 1
+@compiled()
+def first_needed_by(pattern: Codes, order: Codes) -> Codes:
+    """For each site, the lowest-numbered one that is conditioned on it, directly or not."""
+    first = np.arange(len(order))
     for site in order[::-1]:
-        own = values[site]
-        for column in range(len(own)):
-            own[column] /= weights[site, last]
-        for i in range(last):
-            weight, other = weights[site, i], values[pattern[site, i]]
-            for column in range(len(own)):
-                other[column] -= weight * own[column]
+        for other in pattern[site]:
+            first[other] = min(first[other], first[site])
+    return first
