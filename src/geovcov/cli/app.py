@@ -13,8 +13,7 @@ from geovcov.cli import commands
 from geovcov.errors import GeovcovError, GeovcovWarning
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. An error is one line on stderr, and exit status 2."""
+def build_app() -> App:
     app = App(
         name="geovcov",
         help="Standard errors that survive spatial correlation.",
@@ -22,6 +21,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     for command in commands.ALL:
         app.command(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. An error is one line on stderr, and exit status 2."""
+    app = build_app()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console must not fail on an accent
             stream.reconfigure(errors="replace")

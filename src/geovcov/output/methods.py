@@ -30,7 +30,8 @@ def option_cells(option: Option) -> tuple[str, str, str]:
     return option.allowed, "required" if option.required else default, meaning
 
 
-def _page(method: Method) -> str:
+def traits(method: Method) -> dict[str, str]:
+    """Its source, what it needs and what it serves, under their titles."""
     abilities = {words: method.can.get(name, usual) for name, (words, usual) in ABILITIES.items()}
     del abilities[ABILITIES["maps"][0]]
     entries = {
@@ -41,8 +42,12 @@ def _page(method: Method) -> str:
         "Variance": _listed({"a quadratic form in the residuals": method.quadratic}),
         "Depends on how the model is written": method.exceptions,
     }
+    return {title: text for title, text in entries.items() if text}
+
+
+def _page(method: Method) -> str:
     lines = [f"{method.name}: {method.summary}", ""]
-    lines += [_wrapped(f"{title}: {text}", "") for title, text in entries.items() if text]
+    lines += [_wrapped(f"{title}: {text}", "") for title, text in traits(method).items()]
     lines += ["", "Options"] * bool(method.accepted)
     for option in method.accepted.values():
         allowed, default, meaning = option_cells(option)
