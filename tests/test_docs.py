@@ -1,12 +1,11 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import doctest
 import os
 import re
 import runpy
 import subprocess
 import sys
-from importlib import import_module
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +18,28 @@ from geovcov.pipeline.registry import BUILT_IN, find
 from samples import everything
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# test_worked_examples.py runs these pages, on the example data.
+WORKED = ("docs/index.md", "docs/tutorial.md", "docs/designs/")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```|<!--.*?-->", "", page.read_text("utf-8"), flags=re.S | re.M)
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if blocks(p, "python") and not name_of(p).startswith(WORKED)],
+    ids=name_of,
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {
@@ -41,30 +54,17 @@ def test_examples_run(page, tmp_path, monkeypatch):
         exec(compile(code, page.name, "exec"), names)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+    """As plain files. The site's build checks them again, with those that only the site has."""
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w.-]*)\)", prose(page)):
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
-            ]
-
-
-@pytest.mark.parametrize(
-    "module", ["core.design", "core.pair_kernel", "procedures.noise", "output.methods"]
-)
-def test_docstring_examples(module):
-    outcome = doctest.testmod(import_module(f"geovcov.{module}"))
-    assert outcome.attempted and not outcome.failed
-
-
-def test_the_interface_page_lists_every_public_name():
-    listed = re.findall(r"`gv\.(\w+)", (ROOT / "docs/interface.md").read_text("utf-8"))
-    assert {*listed, "Inference"} == set(gv.__all__)
-    assert all(getattr(gv, name) for name in gv.__all__)
+            headings = re.findall(r"^#+ (.*)", prose(linked), re.M)
+            anchors = [re.sub(r"[^\w-]", "", one.lower().replace(" ", "-")) for one in headings]
+            anchors += chain(*re.findall(r'^::: (.*)|<a (?:id|name)="(.*?)"', prose(linked), re.M))
+            assert anchor in anchors, f"{target}#{anchor}"
 
 
 def test_the_example_plugin_adds_a_host(tmp_path):

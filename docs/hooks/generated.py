@@ -8,11 +8,13 @@ import posixpath
 import re
 import runpy
 import tempfile
+from dataclasses import fields
 from pathlib import Path
 
 from mkdocs.structure.files import File
 
 from geovcov.cli.app import build_app
+from geovcov.cli.shared import ModelFlags
 from geovcov.output.methods import traits
 from geovcov.pipeline import registry
 
@@ -27,8 +29,7 @@ def on_files(files, config):
         (built / DATA).mkdir()
         if (DOCS / "paper/build.py").exists():
             runpy.run_path(DOCS / "paper/build.py")["build"](built / PAPER)
-        if (DOCS / "example_data.py").exists():
-            runpy.run_path(DOCS / "example_data.py")["write"](built / DATA)
+        runpy.run_path(DOCS / "example_data.py")["write"](built / DATA)
         for path in sorted(built.rglob("*.*")):
             uri = path.relative_to(built).as_posix()
             files.append(File.generated(config, uri, content=path.read_bytes()))
@@ -69,4 +70,10 @@ def options():
 
 
 def command_line():
-    return build_app().generate_docs(output_format="markdown")
+    """Each command's help, with the flags that describe the model listed only once."""
+    text = build_app().generate_docs(output_format="markdown")
+    text = re.sub(r" \*\[default: (\(\)|False)\]\*", "", text[text.index("## geovcov ") :])
+    text = re.sub(r"^\*\*(Arguments|Parameters)\*\*:\n", "", text, flags=re.M)
+    model = re.compile(rf"^\* `--(?:{'|'.join(f.name for f in fields(ModelFlags))}) .*\n", re.M)
+    once = "".join(dict.fromkeys(model.findall(text)))
+    return f"## Flags of every command that reads a file\n\n{once}\n{model.sub('', text)}"

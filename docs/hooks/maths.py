@@ -18,7 +18,10 @@ def to_mathml(latex, display):
     braces = re.sub(r"\\.", "", latex)
     if braces.count("{") != braces.count("}"):
         raise ValueError("the braces do not match")
-    mathml = convert(re.sub(r"(\\(?:begin|end))\{aligned\}", r"\1{align*}", latex), display=display)
+    try:
+        mathml = convert(latex.replace("{aligned}", "{align*}"), display=display)
+    except Exception as error:  # the converter's errors share no base class
+        raise ValueError(repr(error)) from error
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         raise ValueError(f"{unknown[0]} is unknown")
     return mathml
@@ -29,8 +32,8 @@ def on_page_content(content, page, **_):
         tag, latex = found[1], html.unescape(found[2])
         try:
             mathml = to_mathml(latex, "block" if tag == "div" else "inline")
-        except Exception as error:  # the converter's errors share no base class
-            log.warning("%s: cannot typeset %s: %r", page.file.src_uri, latex, error)
+        except ValueError as error:
+            log.warning("%s: cannot typeset %s: %s", page.file.src_uri, latex, error)
             return found[0]
         return f'<{tag} class="maths">{mathml}</{tag}>'
 

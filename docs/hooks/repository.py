@@ -48,4 +48,6 @@ def _copy(path, config):
         body = "".join(f"- [`{one}`]({one})\n" for one in inside)
     else:
         body = f"````{path.suffix[1:]}\n{path.read_text('utf-8')}````\n"
-    return File.generated(config, f"repository/{name}.md", content=f"{_UNSEARCHED}# {name}\n\n{body}")
+    return File.generated(
+        config, f"repository/{name}.md", content=f"{_UNSEARCHED}# {name}\n\n{body}"
+    )

@@ -23,19 +23,33 @@ _NATIVE = ("iid", "hetero", "HC1", "HC2", "HC3")
 
 
 def infer(fit: Any, method: str, data: Any = None, **options: Any) -> Inference:
-    """Spatial inference for any host's fit, which is left unchanged.
+    """Spatial standard errors for a model that is already fitted. The fit is left unchanged.
 
     Parameters
     ----------
     fit
         A fit of pyfixest, linearmodels, statsmodels, csdid or differences, or a `Design`.
     method
-        One of those that `methods` lists.
+        One of those that `methods` lists, such as ``"matern"`` or ``"conley"``.
     data
-        The frame that holds the coordinates, for hosts that keep none.
+        The frame that the model was fitted on, if the fit does not keep it.
     **options
         The method's options; also ``density=`` for a quantile regression, and ``aggregate=`` for
         Callaway and Sant'Anna's estimator.
+
+    Returns
+    -------
+    Inference
+        The standard errors, p-values and intervals.
+
+    Examples
+    --------
+    >>> fit = pf.feols("y ~ x + c", towns)
+    >>> gv.infer(fit, "scpc").table.round(2)
+               estimate    se     t     p  lower  upper
+    Intercept     -0.12  0.15 -0.83  0.50  -0.52   0.28
+    x              0.56  0.10  5.52  0.00   0.28   0.84
+    c              0.19  0.09  2.13  0.11  -0.06   0.43
     """
     chosen = registry.find(method)
     options, reading = bridge.split_options(fit, chosen, options)
@@ -55,9 +69,10 @@ def fit(
     weights: str | None = None,
     **options: Any,
 ) -> Any:
-    """Estimate a formula with pyfixest, from a frame or a data file.
+    """Estimate a regression with spatial standard errors, from a frame or a data file.
 
-    Rows without coordinates or of zero weight are dropped before estimation, with a warning.
+    It is a shorter way to call pyfixest's `feols`, `fepois` or `feglm`. Rows without coordinates or
+    of zero weight are dropped before estimation, with a warning.
 
     Parameters
     ----------
@@ -66,13 +81,31 @@ def fit(
     data
         A data frame, or the path of a file that `read` understands.
     vcov
-        A geovcov method, or ``"iid"``, ``"hetero"``, ``"HC1"`` to ``"HC3"`` or a cluster dict.
+        One of the methods that `methods` lists; or ``"iid"``, ``"hetero"``, ``"HC1"`` to ``"HC3"``,
+        or clusters as in ``{"CRV1": "state"}``.
     family
         ``"poisson"``, ``"logit"`` or ``"probit"``; least squares by default.
     weights
         The column of analytic weights.
     **options
-        The method's options.
+        The method's options, such as ``cutoff=100``, and those of location, such as ``lat=``.
+
+    Returns
+    -------
+    fit
+        pyfixest's own, whose tables show these standard errors. Under a geovcov method, its
+        `spatial` is the `Inference`.
+
+    Examples
+    --------
+    >>> fit = gv.fit("y ~ x + c", towns)
+    >>> fit.spatial.table.round(2)
+               estimate    se     t     p  lower  upper
+    Intercept     -0.12  0.21 -0.59  0.57  -0.61   0.37
+    x              0.56  0.11  5.19  0.00   0.31   0.81
+    c              0.19  0.10  1.84  0.09  -0.04   0.41
+    >>> gv.fit("y ~ x | region", towns, vcov="conley", cutoff=100).se().round(2).to_dict()
+    {'x': 0.08}
     """
     from geovcov.data.files.naming import for_model, names_in
     from geovcov.data.files.reader import read

@@ -20,11 +20,33 @@ attached_warnings: ContextVar[tuple[str, ...]] = ContextVar("attached_warnings",
 
 
 class GeovcovError(ValueError):
-    """The request cannot be answered. The message names the cause and the way out."""
+    """The request cannot be answered. The message names the cause and the way out.
+
+    It is a ValueError, and is raised for all that a user's input can cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     gv.fit("y ~ x", towns, vcov="conly")
+    ... except gv.GeovcovError as error:
+    ...     print("conley" in str(error))
+    True
+    """
 
 
 class GeovcovWarning(UserWarning):
-    """The result stands, but something about it deserves a look."""
+    """The result stands, but something about it deserves a look.
+
+    It is a UserWarning. A result keeps the sentences in its `warnings`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning):
+    ...     fit = gv.fit("y ~ x", towns, vcov="conley", cutoff=1000)
+    >>> len(fit.spatial.warnings) > 0
+    True
+    """
 
 
 class TermWarning(str):

@@ -9,10 +9,14 @@ from geovcov.cli import shared
 from geovcov.cli.shared import (
     RANDOM,
     USUAL,
+    File,
+    Formula,
+    Json,
     ModelFlags,
     Pairs,
     RandomFlags,
     Switch,
+    Term,
     attributes,
     print_json,
 )
@@ -22,28 +26,32 @@ _VERDICT = ("method", "term", "estimate", "p", "lower", "upper", "text", "reason
 
 
 def demo(*, seed: int = 1) -> None:
-    """Regress one noise field on another, and watch the usual standard error be fooled."""
+    """Regress one noise field on another, and watch the usual standard error be fooled.
+
+    Parameters
+    ----------
+    seed
+        For the random numbers.
+    """
     from geovcov.cli.demonstration import demonstrate
 
     demonstrate(seed)
 
 
 def fit(
-    file: Path,
+    file: File,
     /,
     *formulas: str,
     vcov: str = "matern",
     model: ModelFlags = USUAL,
     out: Path | None = None,
     table: Pairs = (),
-    json: Switch = False,
+    json: Json = False,
 ) -> None:
     """Estimate formulas on a data file.
 
     Parameters
     ----------
-    file
-        Stata, SPSS, SAS, text, Excel, Parquet or geodata: see the manual's page on files.
     formulas
         In pyfixest's syntax, such as "y ~ x | state".
     vcov
@@ -52,8 +60,6 @@ def fit(
         Also write an esttab-style table: .tex, .csv, .rtf, .html, .md or .txt.
     table
         KEY=VALUE for that table, such as se=true or labels=true. Repeatable.
-    json
-        Print only JSON.
     """
     from geovcov.hosts.bridge import summary_of
 
@@ -70,22 +76,28 @@ def fit(
 
 
 def randomize(
-    file: Path, formula: str, /, *, term: Pairs, model: RandomFlags = RANDOM, json: Switch = False
+    file: File, formula: Formula, /, *, term: Pairs, model: RandomFlags = RANDOM, json: Json = False
 ) -> None:
-    """Test a term against spatial noise. Repeat --term for a joint test."""
+    """Test a term against spatial noise.
+
+    Parameters
+    ----------
+    term
+        The coefficient's name. Repeat it for a joint test.
+    """
     result = model.study(gv.randomize, file, formula, list(term))
     figures = {"p": result.p, "p_x": result.p_x, "p_y": result.p_y, "details": result.details}
     print_json(figures) if json else print(result.summary())
 
 
 def compare(
-    file: Path,
-    formula: str,
+    file: File,
+    formula: Formula,
     /,
     *,
-    term: str,
+    term: Term,
     model: RandomFlags = RANDOM,
-    json: Switch = False,
+    json: Json = False,
     verdict: Switch = False,
 ) -> None:
     """Run every method on one term, and say which to report.
@@ -108,29 +120,35 @@ def compare(
 
 
 def calibrate(
-    file: Path, formula: str, /, *, term: str, model: RandomFlags = RANDOM, json: Switch = False
+    file: File, formula: Formula, /, *, term: Term, model: RandomFlags = RANDOM, json: Json = False
 ) -> None:
     """Measure each method's size and power on these very sites and regressors."""
     _print(model.study(gv.calibrate, file, formula, term), json)
 
 
 def robustness(
-    file: Path, formula: str, /, *, term: str, model: ModelFlags = USUAL, json: Switch = False
+    file: File, formula: Formula, /, *, term: Term, model: ModelFlags = USUAL, json: Json = False
 ) -> None:
     """Estimate a term again with spatial trends, with region dummies, and without parts."""
     _print(model.study(gv.robustness, file, formula, term), json)
 
 
 def report(
-    file: Path,
-    formula: str,
+    file: File,
+    formula: Formula,
     /,
     *,
-    term: str,
+    term: Term,
     out: Path = Path("report.html"),
     model: RandomFlags = RANDOM,
 ) -> None:
-    """Write one HTML page with the verdict, maps, diagnostics and checks."""
+    """Write one HTML page with the verdict, maps, diagnostics and checks.
+
+    Parameters
+    ----------
+    out
+        The file to write.
+    """
     shared.protect(file, out, model)
     model.study(gv.report, file, formula, term, out)
     print(f"Wrote {out}.")
@@ -140,9 +158,7 @@ def _print(study: Any, json: bool) -> None:
     print_json(study.table.to_dict("records")) if json else print(study.summary())
 
 
-def unit_root(
-    file: Path, target: str, /, *, model: ModelFlags = USUAL, json: Switch = False
-) -> None:
+def unit_root(file: File, target: str, /, *, model: ModelFlags = USUAL, json: Json = False) -> None:
     """Test a variable, or a regression's errors, for a spatial unit root.
 
     Parameters
@@ -165,8 +181,8 @@ def unit_root(
 
 
 def detrend(
-    file: Path,
-    formula: str,
+    file: File,
+    formula: Formula,
     /,
     method: str = "lbmgls",
     *,
@@ -175,7 +191,7 @@ def detrend(
     model: RandomFlags = RANDOM,
     out: Path | None = None,
     table: Pairs = (),
-    json: Switch = False,
+    json: Json = False,
 ) -> None:
     """Estimate a formula without its spatial trends.
 
@@ -185,8 +201,12 @@ def detrend(
         lbmgls, nn, iso, cluster or basis.
     vcov
         scpc after a transformation, and bch for the basis, by default.
+    term
+        For the basis, the term that is simulated.
     out
         Also write an esttab-style table.
+    table
+        KEY=VALUE for that table. Repeatable.
     """
     layout = shared.table_layout(table, file, out, model)
     flags = {"method": method, "vcov": vcov, "term": term}
@@ -196,8 +216,8 @@ def detrend(
 
 
 def anderson_rubin(
-    file: Path,
-    formula: str,
+    file: File,
+    formula: Formula,
     /,
     *,
     term: str | None = None,
@@ -205,12 +225,16 @@ def anderson_rubin(
     value: float | None = None,
     level: float | None = None,
     model: ModelFlags = USUAL,
-    json: Switch = False,
+    json: Json = False,
 ) -> None:
     """Find a confidence set that holds however weak the instruments are.
 
     Parameters
     ----------
+    term
+        The endogenous regressor.
+    vcov
+        A method, or iid or hetero.
     value
         The coefficient that is tested: 0 by default.
     level

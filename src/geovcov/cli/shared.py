@@ -19,6 +19,10 @@ Pairs = Annotated[
     tuple[str, ...], Parameter(negative=(), allow_leading_hyphen=True, json_list=False)
 ]
 Switch = Annotated[bool, Parameter(negative=())]
+File = Annotated[Path, Parameter(help="Stata, SPSS, SAS, text, Excel, Parquet or geodata.")]
+Formula = Annotated[str, Parameter(help="""In pyfixest's syntax, such as "y ~ x | state".""")]
+Term = Annotated[str, Parameter(help="The coefficient's name.")]
+Json = Annotated[Switch, Parameter(help="Print only JSON.")]
 
 
 @Parameter(name="*")
@@ -87,7 +91,9 @@ class ModelFlags:
 @dataclass(frozen=True, kw_only=True)
 class RandomFlags(ModelFlags):
     draws: int | None = None
+    """The number of random draws."""
     seed: int | None = None
+    """For the random numbers. The same seed gives the same answer."""
 
     def study(self, *arguments: Any, **flags: Any) -> Any:
         return super().study(*arguments, draws=self.draws, seed=self.seed, **flags)

@@ -83,14 +83,22 @@ class Design:
         ``"refits"`` and ``"outcomes"``.
     positions, input_length
         Where the rows stood in the user's input, so that options may be arrays of that length.
+    nobs, parameters, residual_df, small_sample_factor
+        Worked out from those: n; K, which counts the absorbed levels too; n − K; and n/(n − K).
+    scores
+        Worked out too: ψ (n × k), each row's share of the estimation error.
 
     Examples
     --------
-    >>> import numpy as np
-    >>> x = np.arange(6.0)
-    >>> design = Design.from_arrays(1 + 2 * x + x % 2, np.c_[np.ones(6), x], names=["one", "x"])
-    >>> design.estimates.round(2).tolist(), design.residual_df
-    ([1.29, 2.09], 4)
+    >>> design = gv.Design(
+    ...     names=["mean"],
+    ...     estimates=[towns.y.mean()],
+    ...     influence=(towns[["y"]] - towns.y.mean()) / len(towns),
+    ...     data=towns,
+    ... )
+    >>> gv.infer(design, "conley", cutoff=100).table.round(2)
+          estimate    se     t     p  lower  upper
+    mean     -0.35  0.13 -2.72  0.01  -0.61   -0.1
     """
 
     names: Sequence[str]
@@ -185,10 +193,38 @@ class Design:
         family: str = "linear",
         offset: Any = None,
     ) -> Design:
-        """Estimate a model from arrays whose rows are in the same order. No intercept is added.
+        """Estimate OLS, 2SLS, Poisson, logit or probit from arrays. No intercept is added.
 
-        A Series or a frame that has the outcome's labels is matched to it by them. Rows of zero
-        weight are dropped, with a warning.
+        The rows must be in the same order, but a Series or a frame that has the outcome's labels is
+        matched to it by them.
+
+        Parameters
+        ----------
+        outcome
+            The dependent variable.
+        regressors
+            A column for each.
+        data
+            The frame that holds the coordinates.
+        names
+            The regressors' names; by default a frame's own.
+        weights
+            Analytic weights. Rows of zero weight are dropped, with a warning.
+        effects
+            The fixed effects to absorb, as a dict of each one's name and the rows' levels.
+        instruments
+            For 2SLS, the excluded instruments together with the exogenous regressors.
+        family
+            ``"linear"``, ``"poisson"``, ``"logit"`` or ``"probit"``.
+        offset
+            A GLM's offset.
+
+        Examples
+        --------
+        >>> effects = {"region": towns.region}
+        >>> design = gv.Design.from_arrays(towns.y, towns[["x", "c"]], towns, effects=effects)
+        >>> design.estimates.round(2).tolist(), design.residual_df
+        ([0.52, 0.1], 138)
         """
         given = {"regressors": regressors, "data": data, "offset": offset}
         regressors, data, offset = (in_order_of(outcome, v, role) for role, v in given.items())
@@ -228,6 +264,14 @@ class Design:
             The estimator's own standard errors. They only serve to check the influence's scale.
         treated
             A column of zeros and ones, if the estimates compare treated rows with the others.
+
+        Examples
+        --------
+        >>> means = towns[["x", "y"]].mean()
+        >>> influence = (towns[["x", "y"]] - means) / len(towns)
+        >>> design = gv.Design.from_influence(means, influence, towns)
+        >>> gv.infer(design, "conley", cutoff=100).table.se.round(2).to_dict()
+        {'x': 0.14, 'y': 0.13}
         """
         fields = influence_fields(estimates, influence, data, se, treated)
         return cls(outcome_name="estimate", **fields)
@@ -276,11 +320,23 @@ class Design:
         return sum((a * e[:, None] for a, e in self.further), own)
 
     def residualize(self, columns: Array) -> Array:
-        """The residuals that the fit would leave if these columns were its errors."""
+        """The residuals that the fit would leave if these columns were its errors.
+
+        Parameters
+        ----------
+        columns
+            An array of n rows.
+        """
         return self.residual_maker(columns)
 
     def refit(self, rows: Codes) -> Array:
-        """The estimates from some rows alone, with NaN for those that they do not identify."""
+        """The estimates from some rows alone, with NaN for those that they do not identify.
+
+        Parameters
+        ----------
+        rows
+            Their positions.
+        """
         if reason := self.lacks("refits"):
             raise GeovcovError(f"This model cannot be refitted: {reason}")
         return self.solve(rows).estimates if self.refitter is None else self.refitter(rows)

@@ -86,7 +86,23 @@ class _TestedSums(Student):
 
 
 class JointTest(NamedTuple):
-    """An F test. With infinite `df_denom`, `statistic` × `df_num` is chi-squared."""
+    """An F test, as `Inference.wald` returns it.
+
+    Attributes
+    ----------
+    statistic
+        F. With infinite `df_denom`, F × `df_num` is chi-squared.
+    p
+        Its p-value.
+    df_num, df_denom
+        The number of restrictions, and the denominator's degrees of freedom.
+
+    Examples
+    --------
+    >>> test = gv.fit("y ~ x + c", towns).spatial.wald(["x", "c"])
+    >>> test.df_num, test.p < 0.05
+    (2, True)
+    """
 
     statistic: float
     p: float

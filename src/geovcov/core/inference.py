@@ -56,7 +56,10 @@ class Strength(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Inference:
-    """A method's standard errors, p-values and intervals. Frozen and picklable.
+    """A method's standard errors, p-values and intervals.
+
+    `infer` returns one, and a fit with spatial standard errors has one as ``fit.spatial``. It
+    cannot be changed, and it can be pickled.
 
     Attributes
     ----------
@@ -65,20 +68,31 @@ class Inference:
     vcov
         The covariance matrix, labelled.
     degrees_of_freedom
-        Each coefficient's; for SCPC its q, and for CRS G − 1.
+        Each coefficient's, as a Series. SCPC gives its q and CRS G − 1, though neither uses the t
+        table.
+    nobs
+        The number of rows.
     details
-        What was chosen and fitted.
+        A dict of what was chosen and fitted, such as the cutoff or the range.
     label
         One line for a table note.
     method
         The name given as ``vcov=``.
     options
         Every option as it was resolved. ``gv.infer(fit, r.method, **r.options)`` gives `r` again.
+        After `detrend` they are those of its `vcov`.
     error_model
-        The fitted covariance of the errors, with a `table` and a `matrix()`; None for a method
-        that fits none.
+        The fitted covariance of the errors, an `ErrorModel`; None for a method that fits none.
     warnings
-        What was warned of on the way to this answer.
+        What the method and the checks warned of, as sentences.
+
+    Examples
+    --------
+    >>> result = gv.fit("y ~ x + c", towns, vcov="conley", cutoff=100).spatial
+    >>> result.method, result.nobs, result.options["kernel"]
+    ('conley', 150, 'uniform')
+    >>> result.table.loc["x", ["estimate", "se"]].round(2).to_dict()
+    {'estimate': 0.56, 'se': 0.08}
     """
 
     label: str
@@ -128,7 +142,28 @@ class Inference:
         label: str,
         details: Mapping[str, Any] | None = None,
     ) -> Inference:
-        """Inference from a covariance matrix and the t table, or the normal without `df`."""
+        """For your own estimator: an Inference from any covariance matrix and the t table.
+
+        Parameters
+        ----------
+        design
+            The model.
+        vcov
+            The k × k matrix.
+        df
+            The degrees of freedom: one number, or one for each coefficient. The normal by default.
+        label
+            One line for a table note.
+        details
+            Figures for the summary, by name.
+
+        Examples
+        --------
+        >>> design = gv.Design.from_arrays(towns.y, towns[["x"]], towns)
+        >>> robust = design.scores.T @ design.scores
+        >>> gv.Inference.student(design, robust, label="HC0").table.se.round(2).to_dict()
+        {'x': 0.06}
+        """
         return assemble(design, vcov, student(design, df), label=label, details=details)
 
     @classmethod
@@ -143,9 +178,33 @@ class Inference:
         label: str,
         details: Mapping[str, Any] | None = None,
     ) -> Inference:
-        """V = factor · Σ k_ij ψ_i ψ_j', for the design's scores ψ, with the t table.
+        """For your own estimator: V = factor · Σ k_ij ψ_i ψ_j', for the design's scores ψ.
 
-        With `repair`, negative eigenvalues are set to zero, with a warning.
+        Parameters
+        ----------
+        design
+            The model.
+        kernel
+            The `PairKernel` that gives k.
+        factor
+            A small-sample factor.
+        df
+            The degrees of freedom of the t table. The normal by default.
+        repair
+            Whether negative eigenvalues are set to zero, with a warning, once the estimator is
+            registered.
+        label
+            One line for a table note.
+        details
+            Figures for the summary, by name.
+
+        Examples
+        --------
+        >>> design = gv.Design.from_arrays(towns.y, towns[["x"]], towns)
+        >>> kernel = gv.PairKernel.clusters(design.data["region"])
+        >>> result = gv.Inference.sandwich(design, kernel, df=9, label="By region")
+        >>> result.table.se.round(2).to_dict()
+        {'x': 0.07}
         """
         form = Sandwich(kernel, number("factor", factor, 0, strict=True), flag("repair", repair))
         return sandwich(design, form, student(design, df), label=label, details=details)
@@ -176,10 +235,27 @@ class Inference:
         return dict(self.resolved_options)
 
     def conf_int(self, level: float = 0.95, *, joint: Any = False) -> pd.DataFrame:
-        """The method's own interval, in the columns ``lower`` and ``upper``.
+        """The method's own confidence intervals.
 
-        With `joint`, which is True or the names of some terms, a band that covers them all at
-        once: the sup-t band, or Bonferroni's under a method that has no joint test.
+        Parameters
+        ----------
+        level
+            The probability of covering the true value.
+        joint
+            True, or the names of some terms, for a band that covers them all at once: the sup-t
+            band, or Bonferroni's under a method that has no joint test.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> gv.fit("y ~ x + c", towns).spatial.conf_int(0.9, joint=["x", "c"]).round(2)
+           lower  upper
+        x   0.31   0.81
+        c  -0.04   0.41
         """
         level = number("level", level, 0, 1, strict=True)
         if joint is not False and joint is not None:
@@ -189,7 +265,27 @@ class Inference:
         return pd.DataFrame(values, list(self.names), ["lower", "upper"]).reindex(self._shown)
 
     def wald(self, restrictions: Any, values: Any = 0.0) -> JointTest:
-        """Test Rβ = `values`. `restrictions` is the matrix R, or the names of the terms to test."""
+        """Test one or several linear restrictions, Rβ = `values`.
+
+        Parameters
+        ----------
+        restrictions
+            The names of the terms to test, or the matrix R. A Series, dict or frame of weights is
+            matched to the terms by label.
+        values
+            One value for all the restrictions, or one for each.
+
+        Returns
+        -------
+        JointTest
+            The F statistic and its p-value.
+
+        Examples
+        --------
+        >>> result = gv.fit("y ~ x + c", towns).spatial
+        >>> round(result.wald({"x": 1, "c": -1}, 0.5).p, 2)
+        0.3
+        """
         matrix = self._restriction_matrix(restrictions)
         involved = (matrix != 0).any(axis=0)
         if np.ndim(values) > 1 or np.size(values) not in (1, len(matrix)):
@@ -233,7 +329,13 @@ class Inference:
         return Text("\n\n".join(filter(None, [*parts, self._describe()])))
 
     def plot(self, **options: Any) -> Figure:
-        """The method's diagnostics, or else the intervals. The figure is returned, not shown."""
+        """The method's diagnostics, or else the intervals, as a figure that is not shown unasked.
+
+        Parameters
+        ----------
+        **options
+            ``terms=`` and ``cutoffs=`` under `conley`, and ``term=`` under `tmo`.
+        """
         if self.diagnostics is not None:
             check_keywords(self.diagnostics.plot, options)
             return self.diagnostics.plot(self, **options)

@@ -41,22 +41,38 @@ class When:
 
 @dataclass(frozen=True)
 class Option:
-    """An option of a method, for `register`.
+    """Declares an option of your own estimator, for `register`.
 
     Attributes
     ----------
+    name, help
+        The keyword, and what it means.
     kind
         ``"flag"``, ``"number"``, ``"count"``, ``"length"``, ``"duration"``, ``"choice"``,
         ``"column"``, ``"columns"``, ``"clusters"`` (a column or a count), ``"term"``, ``"matrix"``,
         ``"table"`` (a frame or a path), ``"shares"`` (columns or a frame), ``"sectors"`` (a value
-        for each of those) or ``"any"``.
-        It decides how a value is checked, and how it is read from text.
+        for each of those) or ``"any"``. It decides how a value is checked, and how it is read from
+        text.
     default
         What the estimator gets if the option is left out, or is None.
     choices
         The values of a choice, or words such as ``"auto"`` that another kind also takes.
     within, strict
         The limits of a number, and whether they are themselves excluded.
+    required
+        Whether it must be given.
+    unit
+        That of a number, for the help.
+
+    Examples
+    --------
+    >>> def near(design, where, cutoff):
+    ...     kernel = gv.PairKernel.distance(where.sites, cutoff, "bartlett")
+    ...     return gv.Inference.sandwich(design, kernel, label="Near")
+    >>> cutoff = gv.Option("cutoff", "length", "The reach of correlation", default=100)
+    >>> gv.register("near", near, options=[cutoff], needs=["sites"])
+    >>> gv.fit("y ~ x", towns, vcov="near").spatial.options["cutoff"]
+    100
     """
 
     name: str

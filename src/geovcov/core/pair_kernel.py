@@ -30,16 +30,17 @@ Rule = Callable[[Codes, Codes], Array]
 
 @dataclass(frozen=True, eq=False)
 class PairKernel:
-    """The weight k_ij on each pair of rows in a sandwich's meat, Σ k_ij ψ_i ψ_j'.
+    """Which pairs of rows are correlated, and how much: the k_ij in a sandwich, Σ k_ij ψ_i ψ_j'.
 
     Build one with `clusters`, `distance`, `time` or `custom`. In ``a & b`` a pair needs both, and
     has the weight ab. In ``a | b`` it needs either, and has the weight a + b − ab.
 
     Examples
     --------
-    >>> either = PairKernel.clusters(["a", "a", "b"]) | PairKernel.clusters([1, 2, 2])
-    >>> either.weights(np.arange(3)[:, None], np.arange(3)).tolist()
-    [[1.0, 1.0, 0.0], [1.0, 1.0, 1.0], [0.0, 1.0, 1.0]]
+    >>> design = gv.Design.from_arrays(towns.y, towns[["x"]], towns)
+    >>> two_way = gv.PairKernel.clusters(towns.region) | gv.PairKernel.clusters(towns.lat // 1)
+    >>> gv.Inference.sandwich(design, two_way, label="Two-way").table.se.round(2).to_dict()
+    {'x': 0.08}
     """
 
     cells: Codes
@@ -51,14 +52,30 @@ class PairKernel:
 
     @classmethod
     def clusters(cls, labels: Any) -> PairKernel:
-        """One for the rows that have the same label."""
+        """One for the rows that have the same label.
+
+        Parameters
+        ----------
+        labels
+            One for each row, taken by position, such as ``design.data["state"]``.
+        """
         if np.ndim(labels) != 1:
             raise GeovcovError("clusters takes a label for each row, such as design.data['state'].")
         return cls(group_codes(pd.Series(labels), "clusters")[0])
 
     @classmethod
     def distance(cls, sites: Sites, cutoff: float | str, kernel: str = "uniform") -> PairKernel:
-        """For the rows whose sites, as in ``where.sites``, are within the cutoff."""
+        """Conley's weights, for the rows that are within a distance of each other.
+
+        Parameters
+        ----------
+        sites
+            ``where.sites``, which a registered estimator is given.
+        cutoff
+            The distance: a number, or text such as ``"50mi"``.
+        kernel
+            ``"uniform"``, ``"bartlett"`` or ``"epanechnikov"``.
+        """
         near, reach = ByCoordinates(sites), sites.length("cutoff", cutoff)
         choice("kernel", kernel, KERNELS)
 
@@ -70,7 +87,17 @@ class PairKernel:
 
     @classmethod
     def time(cls, times: Any, lag: float, kernel: str = "bartlett") -> PairKernel:
-        """For the rows whose times, which are numbers, differ by at most the lag."""
+        """Newey and West's weights, for the rows that are close in time.
+
+        Parameters
+        ----------
+        times
+            A number for each row, taken by position.
+        lag
+            The greatest difference that gets a weight.
+        kernel
+            As for `distance`.
+        """
         if np.ndim(times) != 1 or (times := pd.Series(times)).dtype.kind not in "iuf":
             raise GeovcovError("time takes a number for each row, such as design.data['year'].")
         periods, labels = group_codes(times, "time")
@@ -80,7 +107,15 @@ class PairKernel:
 
     @classmethod
     def custom(cls, rule: Rule, nobs: int) -> PairKernel:
-        """``rule(i, j)`` gets two vectors of row positions, and gives k for each pair."""
+        """Any weights. Every pair is visited, so it suits up to some 30,000 rows.
+
+        Parameters
+        ----------
+        rule
+            ``rule(i, j)`` gets two vectors of row positions, and gives k for each pair.
+        nobs
+            The number of rows.
+        """
 
         def between(some: Codes, others: Codes) -> Array:
             i, j = np.broadcast_arrays(some, others)

@@ -20,7 +20,17 @@ _DENSE_NUMBERS = 2e7
 
 @dataclass(frozen=True)
 class MoranTest:
-    """`p` is one-sided, against positive correlation. `expected` is the mean of I under none."""
+    """What `moran` returns.
+
+    Attributes
+    ----------
+    statistic
+        Moran's I.
+    expected
+        Its mean if the errors are not correlated.
+    z, p
+        The standardized statistic, and its p-value: one-sided, against positive correlation.
+    """
 
     statistic: float
     expected: float

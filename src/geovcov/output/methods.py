@@ -10,11 +10,21 @@ from geovcov.pipeline import registry
 
 
 def methods(name: str | None = None) -> str:
-    """Every method in a line or, given a name, that method's options, needs and source.
+    """List the methods, or describe one of them.
+
+    Parameters
+    ----------
+    name
+        A method, for its source, its options and the models that it serves.
+
+    Returns
+    -------
+    str
+        The text. Without a name it has a line for each method.
 
     Examples
     --------
-    >>> print(methods("im").splitlines()[0])
+    >>> print(gv.methods("im").splitlines()[0])
     im: A t test on the estimates from a few large clusters
     """
     if name is not None:

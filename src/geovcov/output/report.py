@@ -44,9 +44,48 @@ def report(
     n_jobs: int | None = None,
     **location: Any,
 ) -> Path:
-    """Write the verdict, and the maps, diagnostics and checks behind it, to one HTML page.
+    """Write one HTML page with the result to report, and the maps and checks behind it.
 
-    The options are those of `compare` and `robustness`. A part that cannot run says why.
+    It runs `compare`, `randomize` and `robustness`. A part that cannot run says why.
+
+    Parameters
+    ----------
+    fit
+        A fitted model.
+    term
+        The coefficient's name.
+    path
+        The file to write. It needs no other file, so it can be sent to a coauthor.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
+    title
+        The page's heading.
+    methods
+        As for `compare`.
+    outcomes
+        Auxiliary outcomes, which add TMO to the comparison.
+    regions
+        As for `robustness`.
+    draws
+        The number of draws in each randomization test.
+    seed
+        For the random numbers.
+    n_jobs
+        The number of workers.
+    **location
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> fit = gv.fit("y ~ x + c", towns, vcov="conley", cutoff=100)
+    >>> gv.report(fit, "x", "report.html", methods=["hc1"], regions=2, draws=199).name
+    'report.html'
     """
     require_spatial("report", fit)
     target, design = check_destination(path), design_of(fit, data)

@@ -37,19 +37,25 @@ def register(
     remedy: str = "",
     compare: Sequence[Mapping[str, Any]] = (),
 ) -> None:
-    """Make an estimator available under this name in every host, study and table.
+    """Add your own estimator, so that ``vcov=name`` works wherever a built-in method does.
 
-    Registering a name again replaces it. The hosts' own names cannot be taken, nor the built-in
-    ones, except that your own ``dyadic`` or ``shift_share`` replaces ours.
+    Registering a name again replaces it. The names of the libraries' own standard errors cannot be
+    taken, nor the built-in ones, except that your own ``dyadic`` or ``shift_share`` replaces ours.
 
     Parameters
     ----------
-    estimator, options
-        With a list of `Option`, it is called as ``estimator(design, where, **options)`` with every
-        option checked, and the method takes the options of location, such as ``lat`` and ``unit``.
-        Without, it is called as ``estimator(design, **given)``. It returns an `Inference`.
-    summary, source
-        For `methods`. The summary is the first line of the docstring by default.
+    name
+        What to give as ``vcov=``.
+    estimator
+        A function that returns an `Inference`. It is called as ``estimator(design, **given)``.
+    options
+        A list of `Option`. With it, the function is called as
+        ``estimator(design, where, **options)`` with every option checked, and the method takes the
+        options of location, such as ``lat`` and ``unit``.
+    summary
+        A line for `methods`; by default the first of the function's docstring.
+    source
+        The paper behind it, for `methods`.
     needs
         Any of ``"sites"``, ``"panel"``, ``"residuals"``, ``"residualize"``, ``"refits"`` and
         ``"outcomes"``.
@@ -62,6 +68,15 @@ def register(
         A sentence for the warnings, on what to do where the variance is biased or negative.
     compare
         The options of each of its rows in the usual grid of `compare` and `calibrate`.
+
+    Examples
+    --------
+    >>> def by_group(design, group):
+    ...     kernel = gv.PairKernel.clusters(design.data[group])
+    ...     return gv.Inference.sandwich(design, kernel, df=9, label=f"By {group}")
+    >>> gv.register("by_group", by_group)
+    >>> gv.fit("y ~ x", towns, vcov="by_group", group="region").se().round(2).to_dict()
+    {'Intercept': 0.12, 'x': 0.09}
     """
     if not isinstance(name, str) or not name.isidentifier() or not callable(estimator):
         raise GeovcovError("register takes a one-word name and a function of a Design.")

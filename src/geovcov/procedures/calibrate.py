@@ -31,8 +31,17 @@ _DETECTABLE = 2.8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Study):
-    """`table` has ``method``, ``setting``, ``rejection`` (of a true null, at 5%), its
-    ``mc_error``, ``se_ratio`` (mean over true), ``power``, the usable ``draws`` and a ``note``."""
+    """What `calibrate` returns.
+
+    Attributes
+    ----------
+    table
+        A row for each method: ``method``, ``setting``, ``rejection`` (of a true null, at 5%), its
+        ``mc_error``, ``se_ratio`` (the mean standard error over the true one), ``power``, the
+        usable ``draws`` and a ``note``.
+    details
+        A dict that describes the simulation.
+    """
 
     details: dict[str, Any]
 
@@ -72,17 +81,62 @@ def calibrate(
     n_jobs: int | None = None,
     **location: Any,
 ) -> Calibration:
-    """Keep the sites, regressors and fixed effects, draw errors under the null, and test each.
+    """Measure by simulation how often each method would reject a true null on your data.
+
+    It keeps the locations, regressors and fixed effects, draws new errors, and runs each method on
+    every draw. The assumed errors favour the method that shares their model, so try several.
 
     Parameters
     ----------
+    fit
+        A fitted model.
+    term
+        The coefficient's name.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
     methods
         As for `compare`, without ``"randomize"``.
+    draws
+        The number of simulated samples.
+    seed
+        For the random numbers.
     errors
         ``"matern"``: fitted to the residuals, except for the parameters that are given.
         ``"blocks"``: the correlations of `outcomes` within blocks of strongly related units.
+    range
+        Fixes the errors' range: the distance at which correlation has fallen to about 0.14.
+    structure
+        Fixes the spatial share of their variance.
+    smoothness
+        Fixes their Matérn smoothness.
+    autocorrelation
+        Fixes their correlation between successive periods of a panel.
+    outcomes
+        The auxiliary outcomes, for ``"blocks"`` and for TMO.
+    block_threshold
+        The correlation from which two units count as strongly related.
     effect
         The coefficient at which power is measured; 2.8 true standard errors by default.
+    n_jobs
+        The number of workers: every core by default.
+    **location
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    Calibration
+        Each method's size and power.
+
+    Examples
+    --------
+    >>> fit = pf.feols("y ~ x + c", towns)
+    >>> found = gv.calibrate(
+    ...     fit, "x", methods=["hc1"], range=600, structure=0.9, draws=200, seed=1, n_jobs=1
+    ... )
+    >>> found.table[["method", "rejection", "mc_error"]].round(2)
+      method  rejection  mc_error
+    0    hc1       0.24      0.03
     """
     design = design_of(fit, data)
     require_supported(design, "calibrate")

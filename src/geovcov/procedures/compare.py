@@ -30,8 +30,17 @@ _ROUNDED_P = 1e-10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Study):
-    """`table` has ``method``, ``setting``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``,
-    ``pseudo_t`` and ``note``, after ``model`` if there are several fits."""
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    table
+        A row for each method: ``method``, ``setting``, ``estimate``, ``se``, ``p``, ``lower``,
+        ``upper``, ``pseudo_t`` (the normal statistic with the same p) and ``note``. With several
+        fits, ``model`` comes first.
+    verdict
+        The `Verdict`: which result to report. For several fits, a dict by model.
+    """
 
     _verdicts: Mapping[str, Case] = field(default_factory=dict)
     _concludes: bool = False
@@ -81,21 +90,49 @@ def compare(
     n_jobs: int | None = None,
     **location: Any,
 ) -> Comparison:
-    """Run many methods on one term. One that cannot run keeps its row, with the reason.
+    """See how one coefficient's standard error and p-value change from method to method.
 
-    The result's `verdict` says which to report.
+    A method that cannot run keeps its row, with the reason.
 
     Parameters
     ----------
-    fit, term
-        A fit and its term; or a list or dict of fits, with one term for all or one for each.
+    fit
+        A fitted model, or a list or dict of them.
+    term
+        The coefficient's name. For several fits, one name for all or one for each.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
     methods
-        Names, or (name, options) pairs, in place of the usual grid. Besides geovcov's methods
-        there are ``"hc1"``, ``"cluster"`` and ``"randomize"``.
+        Names, or (name, options) pairs, in place of the usual grid. Besides geovcov's methods there
+        are ``"hc1"``, ``"cluster"`` and ``"randomize"``.
     outcomes
         Auxiliary outcomes, which add TMO to the grid.
-    draws, seed
-        For the randomizations.
+    draws
+        The number of draws in each randomization test.
+    seed
+        For the random numbers.
+    n_jobs
+        The number of workers: one by default.
+    **location
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    Comparison
+        A row for each method. Its `verdict` says which to report.
+
+    Examples
+    --------
+    >>> fit = pf.feols("y ~ x + c", towns)
+    >>> found = gv.compare(fit, "x", methods=["hc1", ("conley", {"cutoff": 100}), "matern"])
+    >>> found.table[["method", "se", "lower", "upper"]].round(2)
+       method    se  lower  upper
+    0     hc1  0.06   0.44   0.68
+    1  conley  0.08   0.41   0.71
+    2  matern  0.11   0.31   0.81
+    >>> found.verdict.method
+    'matern'
     """
     several = isinstance(fit, list | tuple | Mapping)
     fits = dict(fit) if isinstance(fit, Mapping) else dict(enumerate(fit if several else [fit], 1))

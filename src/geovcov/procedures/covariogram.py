@@ -22,8 +22,16 @@ MOST_SITES = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Covariogram:
-    """`table` has ``distance``, ``covariance`` and ``pairs``; with a group also ``within``,
-    ``within_pairs``, ``across`` and ``across_pairs``."""
+    """What `covariogram` returns.
+
+    Attributes
+    ----------
+    table
+        ``distance``, ``covariance`` and ``pairs``; with a group also ``within``, ``within_pairs``,
+        ``across`` and ``across_pairs``.
+    variable, bandwidth
+        The column's name, and half the width of a band.
+    """
 
     table: pd.DataFrame
     variable: str
@@ -34,7 +42,7 @@ class Covariogram:
         return f"Covariance of {self.variable} by distance, ±{self.bandwidth:.4g}\n{self.table}"
 
     def plot(self) -> Figure:
-        """A band with under a hundredth of the fullest one's pairs is left out as noise."""
+        """Covariance by distance, less the bands with under 1% of the fullest one's pairs."""
         from geovcov.plotting.figures import BLUE, GREY, ORANGE, panels, plain
 
         figure, (axis,) = panels(size=(6.4, 4))
@@ -69,14 +77,43 @@ def covariogram(
     locations: Any = None,
     on: Any = None,
 ) -> Covariogram:
-    """The mean product of demeaned values, over the pairs within `bandwidth` of each distance.
+    """See how a variable's covariance falls with distance.
 
+    It is the mean product of demeaned values, over the pairs within `bandwidth` of each distance.
     By default the bands touch, and 20 of them reach half way across the sites.
+
+    Parameters
+    ----------
+    data
+        A frame.
+    variable
+        The column.
+    bandwidth
+        Half the width of a band: in km for latitudes and longitudes, or text such as ``"50mi"``.
+    distances
+        The centres of the bands.
+    group
+        A column, to split the pairs into those within a group and those across groups.
+    lat, lon, coords, locations, on
+        Where the rows are, as for any method. Columns called ``lat`` and ``lon`` are found.
+
+    Returns
+    -------
+    Covariogram
+        A table by distance, and its plot.
 
     References
     ----------
     Barrios, Diamond, Imbens and Kolesár, *Clustering, Spatial Correlations and Randomization
     Inference*.
+
+    Examples
+    --------
+    >>> gv.covariogram(towns, "y", bandwidth=50, distances=[50, 150, 250]).table.round(2)
+       distance  covariance  pairs
+    0      50.0        0.54    202
+    1     150.0        0.37    562
+    2     250.0        0.19    800
     """
     where = Where(Rows(as_frame(data)), lat, lon, coords, locations=locations, on=on)
     values, sites = where.rows.numbers(variable, "variable"), where.sites

@@ -26,7 +26,17 @@ _COUNTED = 2e7
 
 @dataclass(frozen=True)
 class MantelTest:
-    """`p` is one-sided: the share of permutations with a statistic at or below the observed one."""
+    """What `mantel` returns.
+
+    Attributes
+    ----------
+    statistic, p
+        The observed sum, and the share of permutations with a sum at or below it.
+    exact
+        Whether every permutation was counted.
+    permutations, mc_error, seed
+        Their number, the Monte Carlo error of `p`, and the seed that was used.
+    """
 
     statistic: float
     p: float
@@ -55,21 +65,49 @@ def mantel(
     locations: Any = None,
     on: Any = None,
 ) -> MantelTest:
-    """Test Σ (y_s − y_t)² · w_st, over pairs of rows, against permutations of the variable.
+    """Test whether a variable is more alike in nearby rows, by permuting it.
+
+    The statistic is Σ (y_s − y_t)² · w_st, over pairs of rows.
 
     Parameters
     ----------
+    data
+        A frame.
+    variable
+        The column to test.
     proximity
         w: ``"distance"`` (minus the distance), ``"exponential"`` with `half_distance`, ``"group"``
         with `group`, or a list of neighbouring pairs.
+    half_distance
+        The distance at which an exponential proximity halves.
+    group
+        The column whose groups count as near.
     id
         The column that the pairs' labels refer to. By default the index, or the one column that
         holds them all.
+    draws
+        The number of permutations, unless all can be counted.
+    seed
+        For the random numbers.
+    n_jobs
+        The number of workers: every core by default.
+    lat, lon, coords, locations, on
+        Where the rows are, as for any method. Columns called ``lat`` and ``lon`` are found.
+
+    Returns
+    -------
+    MantelTest
+        A small `p` says that nearby rows are alike.
 
     References
     ----------
     Barrios, Diamond, Imbens and Kolesár, *Clustering, Spatial Correlations and Randomization
     Inference*.
+
+    Examples
+    --------
+    >>> gv.mantel(towns, "y", "exponential", half_distance=50, draws=999, seed=1).p
+    0.001
     """
     where = Where(Rows(as_frame(data)), lat, lon, coords, locations=locations, on=on)
     values = where.rows.numbers(variable, "variable")

@@ -38,25 +38,45 @@ def noise(
     unit: Any = None,
     time: Any = None,
 ) -> Array:
-    """Draw Gaussian noise with unit variance and correlation sM + (1−s)I: an array, rows × draws.
+    """Draw spatially correlated noise at your rows' locations, for placebos and simulations.
+
+    It is Gaussian with unit variance and the correlation sM + (1−s)I, where M is Matérn's.
 
     Parameters
     ----------
     data
         A frame with coordinates.
-    range, structure, smoothness
-        The effective range √(8κ)·θ, the spatial share s of the variance, and κ.
+    range
+        The effective range √(8κ)·θ, at which M has fallen to about 0.14. In km for latitudes and
+        longitudes, or text such as ``"200mi"``.
+    structure
+        s, the spatial share of the variance.
+    smoothness
+        κ. At 0.5, correlation falls exponentially with distance.
+    draws
+        The number of independent variables.
+    seed
+        For the random numbers.
     autocorrelation
         Between successive periods of the panel that `unit` and `time` declare.
     approx
         ``"auto"`` draws exactly up to 1,200 sites, and by Vecchia's approximation above.
+    lat, lon, coords, locations, on
+        Where the rows are, as for any method. Columns called ``lat`` and ``lon`` are found.
+    unit
+        The column of a panel's units.
+    time
+        The column of its periods.
+
+    Returns
+    -------
+    ndarray
+        Rows × draws.
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> towns = pd.DataFrame({"lat": [48.9, 48.8, 43.3], "lon": [2.3, 2.1, 5.4]})
-    >>> noise(towns, range=300, structure=0.9, draws=5, seed=1).shape
-    (3, 5)
+    >>> gv.noise(towns, range=300, structure=0.9, draws=5, seed=1).shape
+    (150, 5)
     """
     where = Where(Rows(as_frame(data)), lat, lon, coords, unit, time, locations, on)
     layout = Layout(where.sites, where.panel, approx=approx)

@@ -34,6 +34,7 @@ class Study(Result):
         return self._table.copy()
 
     def summary(self) -> str:
+        """The table and its notes, as text."""
         table, notes = self._annotated()
         text = table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
         wrapped = [textwrap.fill(note, 100, subsequent_indent="    ") for note in notes]

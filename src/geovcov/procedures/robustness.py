@@ -43,8 +43,16 @@ _SOURCE = {"the checks": "Kelly, Understanding Persistence"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robustness(Study):
-    """`table` has ``check``, ``estimate``, ``se``, ``p``, ``lower``, ``upper``, ``nobs``
-    and ``note``. `unit_root` and `anderson_rubin` are those results, where they apply."""
+    """What `robustness` returns.
+
+    Attributes
+    ----------
+    table
+        A row for each ``check``, with ``estimate``, ``se``, ``p``, ``lower``, ``upper``, ``nobs``
+        and a ``note``.
+    unit_root, anderson_rubin
+        The results of those functions where they apply, and otherwise None.
+    """
 
     unit_root: UnitRoot | None
     anderson_rubin: AndersonRubin | None
@@ -90,20 +98,46 @@ def robustness(
     n_jobs: int | None = None,
     **location: Any,
 ) -> Robustness:
-    """Estimate the model again with spatial trends, with region dummies, and without parts.
+    """See whether an estimate survives spatial trends, region dummies, and leaving out places.
 
     Where they apply, it adds `detrend`, `anderson_rubin` and the verdict of `unit_root`.
 
     Parameters
     ----------
+    fit
+        A fitted model.
+    term
+        The coefficient's name.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
     regions
-        A column, or a number of k-means regions.
+        A column, or a number of k-means regions. They give the dummies, and are left out in turn.
     influential
         How many of the sites that move the estimate most to leave out: by default one in twenty,
         and at most five.
     method
         A name or a (name, options) pair, as for `compare`. By default the fit's own spatial vcov,
         or else ``"matern"``.
+    n_jobs
+        The number of workers: one by default.
+    **location
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    Robustness
+        The estimate and its interval under each check.
+
+    Examples
+    --------
+    >>> checks = gv.robustness(pf.feols("y ~ x + c", towns), "x", regions=3, method="scpc")
+    >>> checks.table[["check", "estimate"]].head(4).round(2)
+                              check  estimate
+    0                  As estimated      0.56
+    1  Quadratic in the coordinates      0.56
+    2     Distance from the equator      0.55
+    3                Region dummies      0.55
     """
     design = design_of(fit, data)
     require_supported(design, "robustness", ["residualize", "refits"])

@@ -21,9 +21,23 @@ class Marked(str):
 
 
 def raw(text: str) -> str:
-    r"""Mark a label, title or note that `esttab` must not escape, such as ``raw(r"$\beta$")``.
+    r"""Mark a label, title or note that `esttab` must not escape, such as LaTeX maths.
 
-    It may be added to other text, which stays text.
+    Parameters
+    ----------
+    text
+        Already in the table's format.
+
+    Returns
+    -------
+    str
+        The same text, marked. It may be added to other text, which is still escaped.
+
+    Examples
+    --------
+    >>> labels = {"x": gv.raw(r"$\log N$") + " (%)"}
+    >>> r"$\log N$ (\%)" in gv.esttab([pf.feols("y ~ x", towns)], format="latex", labels=labels)
+    True
     """
     if not isinstance(text, str):
         raise GeovcovError(f"gv.raw takes text, not {text!r}.")

@@ -49,20 +49,26 @@ def read(path: Any, **options: Any) -> pd.DataFrame:
     Text may be compressed. A GeoPackage, a shapefile (zipped too), GeoJSON and GeoParquet need the
     ``geo`` extra, and give a GeoDataFrame.
 
-    Labels are kept in ``frame.attrs``, as ``variable_labels`` and ``value_labels``.
-
     Parameters
     ----------
-    encoding
-        Of a text file, or of the text in a .dta file that is not UTF-8.
-    sep, decimal
-        A text file's separator, and its decimal mark: ``"."`` or ``","``.
-    header
-        The line, from 1, that holds the column names of a text file or a sheet.
-    sheet
-        A workbook's sheet, by name.
-    layer
-        A GeoPackage's layer, or one of the shapefiles in a .zip, by name.
+    path
+        The file.
+    **options
+        ``encoding``, of a text file or of the text in a .dta file that is not UTF-8. ``sep`` and
+        ``decimal``, a text file's separator and decimal mark. ``header``, the line, from 1, that
+        holds the column names of a text file or a sheet. ``sheet``, a workbook's sheet by name.
+        ``layer``, a GeoPackage's layer or one of the shapefiles in a .zip, by name.
+
+    Returns
+    -------
+    DataFrame
+        Labels are kept in its ``attrs``, as ``variable_labels`` and ``value_labels``.
+
+    Examples
+    --------
+    >>> towns.to_stata("towns.dta", variable_labels={"x": "Schooling"})
+    >>> gv.read("towns.dta").attrs["variable_labels"]["x"]
+    'Schooling'
     """
     file = Path(path).expanduser()
     if not file.is_file():

@@ -92,14 +92,21 @@ class Component:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ErrorModel:
-    """A fitted covariance of the errors.
+    """The covariance that a method fitted to the errors, as in `Inference.error_model`.
 
     Attributes
     ----------
     table
-        One row for each component.
+        One row for each component, with its ``source``, ``time``, ``variance``, ``range``,
+        ``smoothness``, ``autocorrelation`` and ``df``.
     relative_sd
         Each row's standard deviation, relative to the others'.
+
+    Examples
+    --------
+    >>> errors = gv.fit("y ~ x + c", towns).spatial.error_model
+    >>> errors.table.source.tolist(), errors.matrix().shape
+    (['distance', 'residual'], (150, 150))
     """
 
     components: list[Component]

@@ -70,30 +70,52 @@ def esttab(
     eform: bool | Sequence[bool] = False,
     warnings: bool = True,
 ) -> str:
-    """A table of fits from any host, as text; also written to `path` if one is given.
+    r"""A regression table in the layout of Stata's esttab, for LaTeX, Word, a spreadsheet or text.
 
-    All text is escaped, unless `raw` marks it.
+    Its notes name the standard errors. All your text is escaped, unless `raw` marks it.
 
     Parameters
     ----------
     fits
-        A list, or a dict that names the columns. A dict of such lists or dicts gives a panel for
-        each, in which None leaves a column empty.
+        A list of fitted models or of `Inference` results, or a dict that names the columns. A dict
+        of such lists or dicts gives a panel for each, in which None leaves a column empty.
+    path
+        A file to write as well: .txt, .tex, .csv, .rtf, .html or .md.
     format
         ``"text"``, ``"latex"``, ``"csv"``, ``"rtf"``, ``"html"`` or ``"markdown"``. By default the
         path's suffix decides.
-    se, t, p, ci
-        What stands below each coefficient: t unless another is chosen.
+    se
+        Show standard errors below the coefficients.
+    t
+        Show t statistics there, which is the default.
+    p
+        Show p-values there.
+    ci
+        Show confidence intervals there.
     stars
         The levels for one, two and three stars, a dict of marks and levels, or False.
+    digits
+        Fixed decimals, in place of three or four significant digits.
     labels
         True for the labels of the .dta file, or a dict that adds to those.
-    keep, drop, order
-        Terms, or patterns with ``*``.
+    keep
+        The terms to show, or patterns with ``*``.
+    drop
+        Those to leave out.
+    order
+        Those to put first.
+    title
+        The table's title.
+    mtitles
+        A title for each column.
+    effects
+        Whether rows say which fixed effects each fit has.
     stats
         Of ``N``, ``r2``, ``r2_a``, ``r2_within``, ``rmse``, ``ll``, ``ymean``, ``N_sites``,
         ``N_clust``, ``widstat`` (the first-stage F), ``ar`` (the Anderson–Rubin set), and the keys
         of the `details`. A dict renames them.
+    notes
+        Your own notes.
     also
         Up to two further rows of inference under each coefficient. Each is a method as `compare`
         takes it, on the fit's own locations, a list with an `Inference` or None for each fit, or
@@ -103,7 +125,7 @@ def esttab(
     plain
         CSV without the ``="..."`` that keeps a spreadsheet from changing the numbers.
     tex_label
-        For LaTeX's ``\\ref``.
+        For LaTeX's ``\ref``.
     indicate
         Rows of Yes and No in place of terms or effects: ``{"Controls": ["c", "w*"]}``.
     rows
@@ -120,6 +142,26 @@ def esttab(
         Exponentiate the coefficients, of all fits or of those marked True.
     warnings
         Whether the notes repeat the warnings that bear on what is shown.
+
+    Returns
+    -------
+    str
+        The table.
+
+    Examples
+    --------
+    >>> fits = [gv.fit(formula, towns, vcov="scpc") for formula in ("y ~ x", "y ~ x + c")]
+    >>> table = gv.esttab(fits, se=True, digits=2, keep="x", labels={"x": "Schooling"})
+    >>> print(*table.splitlines()[:8], sep="\n")
+    --------------------------------------------
+                          (1)             (2)
+                            y               y
+    --------------------------------------------
+    Schooling            0.55**          0.56**
+                       (0.11)          (0.10)
+    --------------------------------------------
+    N                     150             150
+    >>> latex = gv.esttab(fits, "table.tex", se=True, also=[("conley", {"cutoff": 100})])
     """
     kind = table_format(path, format)
     panels = Panels.of(fits, mtitles)

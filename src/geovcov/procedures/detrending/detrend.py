@@ -61,17 +61,38 @@ def detrend(
 ) -> Inference:
     """Estimate a model again without its spatial trends. The fit is left unchanged.
 
+    Use it when `unit_root` or a warning points to a trend. The new estimate comes from local
+    variation, so if effects vary with scale it measures another quantity than the old.
+
     Parameters
     ----------
+    fit
+        A fitted model.
     method
         ``"lbmgls"`` whitens Lévy–Brownian motion. ``"nn"`` subtracts the nearest site, ``"iso"``
         the mean within ``radius=``, and ``"cluster"`` the mean within ``by=``. ``"basis"`` controls
         for splines in the coordinates.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
     vcov
         The standard errors: SCPC after a transformation, and BCH for the basis, by default.
+    n_jobs
+        The number of workers.
     **options
         Those of the method, of the vcov, and of location. Locations default to those of the fit's
         spatial vcov.
+
+    Returns
+    -------
+    Inference
+        The new estimates and their standard errors, without an intercept.
+
+    Examples
+    --------
+    >>> gv.detrend(pf.feols("y ~ x + c", towns), "lbmgls").table.round(2)
+       estimate    se     t     p  lower  upper
+    x       0.5  0.10  4.90  0.00   0.24   0.77
+    c       0.1  0.11  0.94  0.44  -0.18   0.38
     """
     choice("method", method, list(OPTIONS))
     estimator = usual_vcov(method) if vcov is None else method_named(vcov)

@@ -38,18 +38,20 @@ class UnitRootOptions:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class UnitRoot(Result):
-    """Müller and Watson's two tests of one variable, or of a fit's errors.
+    """What `unit_root` returns: Müller and Watson's two tests of a variable, or of a fit's errors.
 
     Attributes
     ----------
     p_i1, p_i0
-        For the null of a spatial unit root, and for that of weak correlation.
+        The p-values for the null of a spatial unit root, and for that of weak correlation.
     verdict
         ``"stationary"``, ``"unit root"`` or ``"inconclusive"``.
     half_life
-        The least and the greatest distance at which correlation may halve.
+        A confidence interval for the distance at which correlation halves.
     outcome
         For a fit, the same tests of its outcome.
+    details, warnings
+        A dict of the figures behind the tests, and what was warned of.
     """
 
     name: str

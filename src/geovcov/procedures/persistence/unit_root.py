@@ -57,23 +57,48 @@ def unit_root(
     n_jobs: int | None = None,
     **location: Any,
 ) -> UnitRoot:
-    """Test a variable, or a fit's errors, for a spatial unit root and for weak correlation.
+    """Test whether a variable, or a fit's errors, has a spatial unit root.
+
+    Such a variable drifts across the whole map, as a random walk does over time, and a regression
+    on it can be spurious under any standard errors. One test has the unit root as its null, and the
+    other weak correlation.
 
     Parameters
     ----------
-    source, variable
-        A frame or a file, and a column. Or a fit: alone for its errors, or with a column to test
-        that on the fit's rows.
+    source
+        A frame, a file or a fitted model.
+    variable
+        The column to test. With a fit, it is tested on the fit's rows; leave it out to test the
+        fit's errors.
     data
-        The frame that holds a fit's coordinates, for hosts that keep none.
+        The frame that the model was fitted on, if the fit does not keep it.
     q
-        How many of the lowest frequencies the tests use.
+        How many of the slowest patterns on the map the tests use.
     alpha
         The size of the tests behind the verdict.
-    level, draws, seed
-        For the half-life's interval.
+    level
+        That of the half-life's interval.
+    draws
+        The number of simulations for that interval.
+    seed
+        For the random numbers.
+    n_jobs
+        The number of workers.
     **location
-        As for any method; those of the fit's spatial vcov by default.
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    UnitRoot
+        Both p-values and a verdict. For a fit, act on ``outcome.verdict``.
+
+    Examples
+    --------
+    >>> gv.unit_root(towns, "y").verdict
+    'stationary'
+    >>> gv.unit_root(towns.assign(y=towns.y + towns.lon), "y").verdict
+    'unit root'
     """
     options = UnitRootOptions(
         count("q", q, 2, 60),

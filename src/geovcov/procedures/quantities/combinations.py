@@ -23,10 +23,24 @@ def lincom(fit: Any, combinations: Any) -> Inference:
     Parameters
     ----------
     fit
-        A host's fit, under whichever vcov it has now, or an `Inference`.
+        A fitted model, under whichever standard errors it has now, or an `Inference`.
     combinations
         Text such as ``"x + 2 * c"``, weights by term such as ``{"x": 1, "c": 2}``, a list of texts,
         or a dict that names each of several. A frame has a row of weights for each.
+
+    Returns
+    -------
+    Inference
+        A row for each combination, tested against zero. To test that a sum is one, write
+        ``"x + c - 1"``.
+
+    Examples
+    --------
+    >>> fit = gv.fit("y ~ x + c", towns)
+    >>> gv.lincom(fit, {"total": "x + c", "gap": "x - c"}).table.round(2)
+           estimate    se     t     p  lower  upper
+    total      0.75  0.17  4.29  0.00   0.36   1.14
+    gap        0.37  0.12  3.20  0.01   0.12   0.63
     """
     found = own_inference(fit)
     terms, rows, constants = list(found.table.index), {}, {}
@@ -53,15 +67,29 @@ def lincom(fit: Any, combinations: Any) -> Inference:
 
 
 def nlcom(fit: Any, functions: Any) -> Inference:
-    """Smooth functions of the coefficients, by the delta method.
+    """Smooth functions of the coefficients, such as ratios, by the delta method.
+
+    A ratio's interval can be trusted only if its denominator is far from zero.
 
     Parameters
     ----------
     fit
-        A host's fit, under whichever vcov it has now, or an `Inference`.
+        A fitted model, under whichever standard errors it has now, or an `Inference`.
     functions
         Text such as ``"-x / (2 * x2)"``, a function of the Series of coefficients, a list of texts,
         or a dict that names each of several.
+
+    Returns
+    -------
+    Inference
+        A row for each function, tested against zero.
+
+    Examples
+    --------
+    >>> fit = gv.fit("y ~ x + c", towns)
+    >>> gv.nlcom(fit, {"percent": "100 * (exp(x) - 1)"}).table.round(1)
+             estimate    se    t    p  lower  upper
+    percent      74.9  18.9  4.0  0.0   31.6  118.2
     """
     found = own_inference(fit)
     table, slopes, values = found.table, {}, {}

@@ -37,10 +37,11 @@ class _UnidentifiedError(Exception):
 
 
 def margins(fit: Any, terms: Any = None, at: Any = None, data: Any = None) -> Inference:
-    """Each variable's effect on the expected outcome, averaged over the fit's rows and weights.
+    """Average marginal effects: how each variable moves the expected outcome.
 
     A number gets a derivative, through every term that it enters. A factor gets the change from its
-    base to each other level. The errors are the delta method's, given the variables.
+    base to each other level. Both are averaged over the fit's rows, with its weights. The errors
+    are the delta method's, given the variables.
 
     Parameters
     ----------
@@ -52,7 +53,20 @@ def margins(fit: Any, terms: Any = None, at: Any = None, data: Any = None) -> In
         Values for some variables in every row: ``{"c": 1}``, ``{"c": "mean"}``, or a list for each
         to be tried in turn. ``"mean"`` alone puts every number at its mean.
     data
-        The frame, for a host that keeps none.
+        The frame that the model was fitted on, if the fit does not keep it.
+
+    Returns
+    -------
+    Inference
+        A row for each effect, under the fit's own standard errors.
+
+    Examples
+    --------
+    >>> fit = gv.fit("high ~ x + c", towns.assign(high=1 * (towns.y > 0)), family="logit")
+    >>> gv.margins(fit).table.round(2)
+       estimate    se     t     p  lower  upper
+    x      0.20  0.05  4.04  0.00   0.08   0.31
+    c      0.08  0.05  1.77  0.11  -0.02   0.19
     """
     found = own_inference(fit, data)
     design, where = Rerun.of(found, "margins")

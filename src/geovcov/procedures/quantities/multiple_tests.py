@@ -27,7 +27,7 @@ from geovcov.utils.workers import batches
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultipleTests(Result):
-    """Adjusted p-values, which bound the chance of rejecting any true null.
+    """What `multiple_tests` returns: p-values that bound the chance of rejecting any true null.
 
     Attributes
     ----------
@@ -55,7 +55,9 @@ class MultipleTests(Result):
 
 
 def multiple_tests(fits: Any, term: Any, *, draws: int = 100_000, seed: int = 0) -> MultipleTests:
-    """Adjust the p-values of a term for testing it in several fits, whose samples may differ.
+    """Adjust a term's p-values for testing it in several regressions, as on many outcomes.
+
+    The adjustments are Holm's and Romano and Wolf's. The samples may differ.
 
     Parameters
     ----------
@@ -64,8 +66,24 @@ def multiple_tests(fits: Any, term: Any, *, draws: int = 100_000, seed: int = 0)
         estimation. They must share a method.
     term
         Its name, or a list with one for each fit.
-    draws, seed
-        For the normal vectors that have the estimates' correlation.
+    draws
+        The number of normal vectors, with the estimates' correlation, for Romano and Wolf's.
+    seed
+        For the random numbers.
+
+    Returns
+    -------
+    MultipleTests
+        Give it to `esttab` as ``also=`` to show the adjusted p-values in a table.
+
+    Examples
+    --------
+    >>> fits = {outcome: gv.fit(f"{outcome} ~ x", towns) for outcome in ("y", "c", "z")}
+    >>> gv.multiple_tests(fits, "x").table.round(2)
+       estimate     p  holm  romano_wolf
+    y      0.55  0.00  0.00         0.00
+    c     -0.07  0.49  0.49         0.49
+    z      0.15  0.21  0.42         0.38
     """
     draws, seed = count("draws", draws, 100, 1e7), count("seed", seed, 0)
     results = _named_results(fits)

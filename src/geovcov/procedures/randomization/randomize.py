@@ -40,21 +40,53 @@ def randomize(
     n_jobs: int | None = None,
     **location: Any,
 ) -> Randomization:
-    """Test a term, or several jointly, against noise with its own spatial pattern.
+    """Test whether spatial noise would have explained the outcome as well as a regressor does.
+
+    It replaces the regressor, and then the outcome, by noise with the same spatial pattern, and
+    counts how often the t statistic is as extreme as the real one.
 
     Parameters
     ----------
+    fit
+        A fitted model, under any standard errors.
+    term
+        The coefficient's name, or a list of names for a joint test.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
+    draws
+        The number of draws for each side.
+    seed
+        For the random numbers. Without one, ``details["seed"]`` has the one that was used.
     side
         ``"x"`` redraws only the regressor, and ``"y"`` only the outcome. Both by default.
     trend
         The degree, 0 to 2, of the trend in the coordinates that every draw keeps.
     assignment
         A column of clusters among which to permute the treatment, in place of drawing noise.
-    range, structure
-        Fix these parameters of the noise.
+    range
+        Fixes the noise's range: the distance at which correlation has fallen to about 0.14.
+    structure
+        Fixes the spatial share of its variance.
+    approx
+        Exact or approximate algebra, as for the method `matern`.
+    n_jobs
+        The number of workers: every core by default.
     **location
-        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; those of the
-        fit's spatial vcov by default.
+        ``lat``, ``lon``, ``coords``, ``locations``, ``on``, ``unit`` and ``time``; by default those
+        of the fit's spatial standard errors.
+
+    Returns
+    -------
+    Randomization
+        Its `p` is the one to report.
+
+    Examples
+    --------
+    >>> fit = pf.feols("y ~ x + c", towns)
+    >>> gv.randomize(fit, "x", draws=999, seed=1).p < 0.05
+    True
+    >>> gv.randomize(fit, "c", draws=999, seed=1).p < 0.05
+    False
     """
     require_spatial("randomize", fit)
     design = design_of(fit, data)

@@ -69,9 +69,20 @@ def _statistics(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Randomization(Result):
-    """The tests of Kelly, *Persistence, Randomization, and Spatial Noise*.
+    """What `randomize` returns.
 
-    `p_x` redraws the regressor and `p_y` the outcome; one that was not run is NaN.
+    The tests are those of Kelly, *Persistence, Randomization, and Spatial Noise*.
+
+    Attributes
+    ----------
+    p_x, p_y
+        From redrawing the regressor, and the outcome. One that was not run is NaN.
+    p
+        The larger of the two or, for an endogenous term, of the two in the reduced form.
+    terms
+        The terms that were tested.
+    details
+        A dict with each side's statistic, its Monte Carlo error and its fitted noise.
     """
 
     terms: tuple[str, ...]
@@ -107,8 +118,12 @@ class Randomization(Result):
     def sensitivity(self, side: str | None = None) -> pd.DataFrame:
         """p with the structure moved by ±0.1 (rows) and the range by ±20% (columns).
 
-        Every cell uses the same random numbers. `side` is the regressor's unless it was not run,
-        and for an endogenous term ``"reduced_x"``.
+        Every cell uses the same random numbers.
+
+        Parameters
+        ----------
+        side
+            By default ``"x"``, unless that was not run, and for an endogenous term ``"reduced_x"``.
         """
         name, chosen = self._side(side)
         noise = _noise_of(chosen)
@@ -124,6 +139,7 @@ class Randomization(Result):
         return pd.DataFrame([[p_at(a, b) for a in stretches] for b in shifts], shifts, stretches)
 
     def summary(self) -> str:
+        """The p-values and the figures behind them, as text."""
         lines = [f"Randomization test of {', '.join(self.terms)}: p = {self.p:.4g}"]
         lines[0] += ", from the reduced form" * any(n.startswith("reduced") for n in self._headline)
         for name, side in self._sides.items():
@@ -151,7 +167,15 @@ class Randomization(Result):
         return figure
 
     def maps(self, side: str | None = None, draws: int = 3) -> Figure:
-        """The real variable beside some draws, all net of the controls."""
+        """The real variable beside some draws, all net of the controls.
+
+        Parameters
+        ----------
+        side
+            As for `sensitivity`.
+        draws
+            How many to show.
+        """
         from geovcov.plotting.figures import draw_map, panel_grid
 
         chosen = self._side(side)[1]

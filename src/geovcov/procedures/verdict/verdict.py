@@ -26,22 +26,32 @@ _ALPHA = 0.05
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verdict(Result):
-    """The result to report.
+    """The result to report, as in `Comparison.verdict`.
 
     Attributes
     ----------
     method
         A ``vcov``, or ``"anderson_rubin"``. It is empty if no method can run.
-    estimate, p, lower, upper
-        The limits are at 95%, and for Anderson and Rubin's set those of the whole set.
-    finding, text
-        A sentence for the paper with the citation; and that with the `cautions` after it.
-    reason
-        Why this method.
+    term, estimate, p
+        The coefficient's name, its value, and its p-value under that method.
+    lower, upper
+        The limits at 95%; for Anderson and Rubin's set, those of the whole set.
+    finding
+        A sentence for the paper, with the citation.
     cautions
         Sentences on a trend, on what the method warned of, and on methods that disagree.
+    text
+        The finding, followed by the cautions.
+    reason
+        Why this method.
     trouble
-        Of ``"trend"``, ``"weak instruments"`` and ``"depends on the method"``.
+        Any of ``"trend"``, ``"weak instruments"`` and ``"depends on the method"``.
+
+    Examples
+    --------
+    >>> verdict = gv.compare(pf.feols("y ~ x + c", towns), "x", methods=["hc1"]).verdict
+    >>> verdict.method, round(verdict.lower, 2), round(verdict.upper, 2)
+    ('matern', 0.31, 0.81)
     """
 
     method: str
@@ -60,6 +70,7 @@ class Verdict(Result):
         return " ".join([self.finding, *self.cautions])
 
     def summary(self) -> str:
+        """What to report and why, as text."""
         head = f"Report {self.method}: {self.reason}" if self.method else self.reason
         return Text("\n".join(textwrap.fill(part, 100) for part in (head, self.text)))
 

@@ -44,19 +44,38 @@ def anderson_rubin(
     n_jobs: int | None = None,
     **options: Any,
 ) -> AndersonRubin:
-    """Test an endogenous term, and find its confidence set, however weak the instruments are.
+    """A test and a confidence set for an endogenous term, however weak the instruments are.
 
     Parameters
     ----------
+    fit
+        A fitted IV model.
     term
         The fit's one endogenous regressor.
-    value, level
-        The β that is tested, and the set's level.
+    data
+        The frame that the model was fitted on, if the fit does not keep it.
+    value
+        The coefficient under the null.
+    level
+        That of the confidence set.
     vcov
         A method, ``"iid"`` or ``"hetero"``. By default the fit's spatial vcov with its options, or
         else ``"matern"``.
+    n_jobs
+        The number of workers.
     **options
         That method's, and those of location.
+
+    Returns
+    -------
+    AndersonRubin
+        The test, and the set, which need not be an interval.
+
+    Examples
+    --------
+    >>> found = gv.anderson_rubin(pf.feols("y ~ x | d ~ z", towns), vcov="scpc")
+    >>> found.shape, np.round(found.intervals, 2).tolist()
+    ('interval', [[-0.07, 0.21]])
     """
     value, level = number("value", value), number("level", level, 0, 1, strict=True)
     own = getattr(fit, "spatial", None)

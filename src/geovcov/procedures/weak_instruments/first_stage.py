@@ -23,7 +23,7 @@ from geovcov.procedures.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FirstStage(Result):
-    """A statistic that the method cannot give is missing.
+    """What `first_stage` returns. A statistic that the method cannot give is missing.
 
     Attributes
     ----------
@@ -35,6 +35,8 @@ class FirstStage(Result):
     effective_F, critical_value
         For one endogenous term. Above the critical value, a 5% test rejects that the bias of 2SLS
         exceeds a tenth of its worst case.
+    details, label, warnings
+        Those figures as a dict, a line that names the method, and what was warned of.
     """
 
     _strength: Strength
@@ -71,14 +73,25 @@ class FirstStage(Result):
 
 
 def first_stage(fit: Any, data: Any = None) -> FirstStage:
-    """The first-stage F statistics of an IV fit, under the vcov that it has now.
+    """The strength of an IV fit's instruments, under the standard errors that it has now.
 
     Parameters
     ----------
     fit
-        A host's fit or an `Inference`. A host's own classical, HC1 or CRV1 errors serve too.
+        An IV fit or its `Inference`. The library's own classical, HC1 or CRV1 errors serve too.
     data
-        The frame, for a host that keeps none.
+        The frame that the model was fitted on, if the fit does not keep it.
+
+    Returns
+    -------
+    FirstStage
+        The F statistics. If they are low, report `anderson_rubin`.
+
+    Examples
+    --------
+    >>> strength = gv.first_stage(gv.fit("y ~ x | d ~ z", towns))
+    >>> round(strength.effective_F), round(strength.critical_value, 1)
+    (42, 23.1)
     """
     found = own_inference(fit, data)
     if not found.method:

@@ -22,18 +22,22 @@ _READINGS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class AndersonRubin(Result):
-    """A test of an endogenous term that holds its size however weak the instruments are.
+    """What `anderson_rubin` returns.
 
     Attributes
     ----------
-    statistic, p
-        The instruments' F test at `value`.
-    intervals
-        The confidence set at `level`, as a list of pairs, whose ends may be infinite.
+    term, estimate
+        The endogenous term, and the fit's own estimate.
+    value, statistic, p
+        The coefficient under the null, and the instruments' F test there.
+    level, intervals
+        The confidence set at that level, as a list of pairs whose ends may be infinite.
     shape
         ``"interval"``, ``"two rays"``, ``"whole line"``, ``"union"`` or ``"empty"``.
     first_stage_f
         Under the same covariance.
+    details, label, warnings
+        The figures as a dict, a line that names the method, and what was warned of.
     """
 
     term: str
