@@ -32,6 +32,7 @@ nav:
       - Validity: validity.md
       - Performance: performance.md
       - Replication: replication.md
+      - The methods paper: paper/index.md
   - Reference:
       - Python:
           - reference/index.md
@@ -45,6 +46,9 @@ nav:
       - Options of the methods: reference/options.md
       - Command line: reference/command-line.md
       - Interface and limits: interface.md
+      - Glossary: glossary.md
+      - Bibliography: references.md
+      - Citing: citing.md
 
 not_in_nav: /repository/
 exclude_docs: |

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 import pytest
 
 import geovcov as gv
+from geovcov.pipeline import registry
 
 DOCS = Path(__file__).parents[1] / "docs"
 INDEX = (DOCS / "reference/index.md").read_text("utf-8")
@@ -74,6 +75,7 @@ def test_an_entry_describes_what_there_is(path):
 @pytest.mark.parametrize("path", EXAMPLES)
 def test_example(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "registered", {})
     names = {}
     exec(re.search(r"```python\n(.*?)```", INDEX, re.S)[1], names)
     test = doctest.DocTestParser().get_doctest(ENTRIES[path].__doc__, names, path, None, 0)

@@ -27,8 +27,7 @@ def on_files(files, config):
         built = Path(name)
         (built / PAPER).parent.mkdir()
         (built / DATA).mkdir()
-        if (DOCS / "paper/build.py").exists():
-            runpy.run_path(DOCS / "paper/build.py")["build"](built / PAPER)
+        runpy.run_path(DOCS / "paper/build.py")["build"](built / PAPER)
         runpy.run_path(DOCS / "example_data.py")["write"](built / DATA)
         for path in sorted(built.rglob("*.*")):
             uri = path.relative_to(built).as_posix()
