@@ -1,4 +1,4 @@
-"""Every method when few areas are treated, and on ordinary designs, for docs/choosing.md.
+"""Every method when few areas are treated, and on ordinary designs, for docs/checks.md.
 
     python benchmarks/treated_areas.py [independent] [spatial] [ordinary] [--share=0.1]
 

@@ -121,7 +121,7 @@ def test_redundant_levels_are_a_declared_exception(name):
 
 
 def test_every_exception_is_in_the_manual(request):
-    manual = " ".join((request.config.rootpath / "docs/choosing.md").read_text("utf-8").split())
+    manual = " ".join((request.config.rootpath / "docs/checks.md").read_text("utf-8").split())
     declared = [method for method in registry.every_method() if method.exceptions]
     assert declared
     for method in declared:

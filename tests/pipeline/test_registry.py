@@ -46,7 +46,8 @@ def test_on_the_command_line(tmp_path, capsys):
     found = json.loads(capsys.readouterr().out)[0]["coefficients"]["x"]["se"]
     assert found == approx(2 * by_hand(2, also_by="2020"))
     assert main(["methods", "bands"]) == 0
-    assert "width: a number at least 0.1 and at most 90 (degrees); 2.0" in capsys.readouterr().out
+    shown = capsys.readouterr().out
+    assert "width: a number at least 0.1 and at most 90 (degrees); default: 2.0" in shown
 
 
 def test_in_studies_and_tables():

@@ -32,7 +32,7 @@ ABILITIES = {
     "glms": ("GLMs or other nonlinear models", True),
     "weights": ("weights", True),
     "effects": ("fixed effects", True),
-    "indices": ("models with several equations, such as a multinomial logit", True),
+    "indices": ("models with several equations", True),
     "transformed": ("differenced or quasi-demeaned rows", True),
     "panels": ("panels", False),
     "clusters": ("clusters of distant rows", False),
