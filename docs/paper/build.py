@@ -6,7 +6,6 @@ python docs/paper/build.py geovcov.pdf
 import json
 import re
 import sys
-import tomllib
 from pathlib import Path
 
 import typst
@@ -35,11 +34,9 @@ def inputs():
     validity, trends = (
         (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("validity.md", "trends.md")
     )
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     return {
         "tables": json.dumps(tables(trends) | tables(validity)),
         "draws": json.dumps({script: int(count) for script, count in COMMAND.findall(validity)}),
-        "version": project["version"],
     }
 
 

@@ -3,18 +3,18 @@
 
 #let title = [Standard errors for spatial regressions:\ a fitted covariance, corrected by the scores]
 #set document(title: "Standard errors for spatial regressions", author: "The geovcov project", date: none)
-#set page(paper: "a4", margin: (x: 2.3cm, y: 2.3cm), numbering: "1")
-#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
-#set par(justify: true, leading: 0.58em, spacing: 0.85em)
+#set page(paper: "a4", margin: (x: 2.4cm, y: 2.4cm), numbering: "1")
+#set text(font: "Libertinus Serif", size: 11pt, lang: "en", region: "gb")
+#set par(justify: true, leading: 0.58em, spacing: 0.95em)
 #set heading(numbering: "1.1")
 #show heading: set block(above: 1.3em, below: 0.75em)
 #show heading.where(level: 1): set text(size: 12.5pt)
-#show heading.where(level: 2): set text(size: 10.5pt)
+#show heading.where(level: 2): set text(size: 11pt)
 #show raw: set text(size: 8.6pt)
 #set figure(placement: auto, gap: 0.7em)
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.caption: it => align(left, text(size: 9.3pt)[*#it.supplement #context it.counter.display().* #it.body])
-#set cite(style: "chicago-author-date")
+#set cite(style: "apa")
 
 #let by(key) = cite(key, form: "prose")
 #let numbered(body) = math.equation(block: true, numbering: "(1)", body)
@@ -31,8 +31,10 @@
 #let methods = ("HC1", "Clusters", "Conley", "SCPC", "Paper", "Default")
 #let simulated = designs("No fixed effects", "State effects", "Other designs")
 #let common = simulated + designs("Real outcomes")
-#let every = common + designs("Placebos", "Beyond the model", "Other real designs", "Clusters and stacked designs")
-#let liberal(some, method) = rates(some, method).filter(x => x > 0.08).len()
+#let liberal(some, method) = {
+  let count = rates(some, method).filter(x => x > 0.08).len()
+  if count == 0 [none] else [#count]
+}
 
 #align(center)[
   #text(size: 16pt, weight: "bold", title)
@@ -40,7 +42,7 @@
   #v(0.4em)
   The geovcov project
 
-  #text(size: 9.5pt)[Describes the default of geovcov #sys.inputs.version. This paper has not been peer reviewed.]
+  #text(size: 9.5pt)[This paper has not been peer reviewed.]
 ]
 
 #pad(x: 1.1cm, y: 0.5em, text(size: 9.7pt)[
@@ -48,10 +50,10 @@
   covariance is fitted to the regression's residuals. A Conley-type sum of the scores sets the level of the variance, and the fitted
   covariance supplies what that sum is expected to miss, and the critical value. If the errors are normal and their
   covariance is known up to scale, the test holds its size in finite samples. Beyond that case the evidence is by simulation. On #common.len()
-  designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where state clusters reach
+  designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where clusters reach
   #largest(common, "Clusters"), Conley's estimator #largest(common, "Conley") and SCPC #largest(common, "SCPC").
   Its intervals average #mean-length(common, "Default") times the length of an oracle's. The method was tuned on
-  designs of the same kinds, so these figures favour it. It fails when an effect varies over space, and it is no cure for spatial trends.
+  designs of the same kinds, so these figures favour it. It fails when an effect varies over space, where it rejects #size(beyond("varying slopes"), "Default"), and it is no cure for spatial trends.
 ])
 
 = The problem
@@ -61,14 +63,14 @@ fewer independent observations than it has rows, and the usual standard errors a
 unrelated variables on the 722 commuting zones of the United States, each with a correlation that fades over some
 1,500~km, and regress one on the other. A 5% test with heteroskedasticity-robust errors finds an effect in
 #size(plain("both E(1500, .9)"), "HC1") of the draws. Clustering by state brings that down only to
-#size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
+#size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020direct>), #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
 
 There are three kinds of remedy. The first sums products of the regression's scores over pairs of rows
 that are close, as #by(<conley1999>) does, or that share a large cluster @bester2011. It needs no model of the errors. But a
 short cutoff leaves out pairs that are correlated, and a long one gives a sum that is noisy and biased towards zero,
 because least squares makes the scores add up to zero. The second fits a covariance to the residuals and computes
 the variance that it implies @barrios2012 @kelly2020direct. That is precise when the model is right, and has no defence when it is wrong, as under
-heteroskedasticity. The third, the SCPC method of #by(<muller2022>) and #by(<muller2023>), chooses the
+heteroskedasticity. The third, the SCPC method of Müller and Watson (#cite(<muller2022>, form: "year"), #cite(<muller2023>, form: "year")), chooses the
 critical value for the worst case in a family of spatial covariances. It comes with proofs, and asks the user for a bound on the average correlation between places.
 
 geovcov's default, `vcov="matern"`, takes a part from each. It has a kernel sum as its base. It uses a fitted covariance as a
@@ -199,7 +201,7 @@ We compare five other methods. HC1 is the usual robust error @mackinnon1985. Clu
 SCPC is the conditional version, with its authors' bound of 0.03 on the average correlation. Kelly's estimator is $sqrt(m)$ from a maximum likelihood fit, with normal critical values. All are geovcov's implementations.
 
 *The comparison is not out of sample.* We chose the form of (4), its constants and the panel's components by trying alternatives on designs of these same kinds, and on the same real outcomes. The results below use other random
-seeds and other samples of counties, which guards against fitting the noise of a simulation, but not against fitting our own choice of designs. The other methods were not tuned. A cutoff or a bound chosen for each design would serve them better.
+seeds and other samples of counties, which guards against fitting the noise of a simulation, but not against fitting our own choice of designs. The other methods were not tuned. A cutoff or a bound chosen for each design could serve them better.
 
 == Results
 
@@ -271,4 +273,94 @@ With independent errors its length is #long(plain("x E(600, .9), error iid"), "S
 which is conservative, and that by state clusters #size(("Event study", "all leads"), "Clusters"). On #designs("Other real designs").len() further designs, among them countries, a border discontinuity, rings around sites, a survey, unbalanced
 panels and Poisson panels, the default's size is #span(designs("Other real designs"), "Default"). The manual's page on validity has every row.
 
-#bibliography("/src/geovcov/references.bib", style: "chicago-author-date", title: "References")
+// ABLATIONS
+
+= Persistence studies re-estimated
+
+#let sources = (
+  "Colonial origins": <acemoglu2001>,
+  "Reversal of fortune": <acemoglu2002>,
+  "The plough": <alesina2013>,
+  "Out of Africa": <ashraf2013>,
+  "1000 BC": <comin2010>,
+  "Time preference": <galor2016>,
+  "Law and finance": <laporta1998>,
+  "Diffusion": <spolaore2009>,
+  "American slavery": <acharya2016>,
+  "Tsetse fly": <alsan2015>,
+  "Cholera": <ambrus2020>,
+  "Anti-Semitism": <becker2019>,
+  "The mission": <valenciacaicedo2019>,
+  "Mita": <dell2010>,
+  "Scramble for Africa": <michalopoulos2016>,
+  "Mistrust": <nunn2011>,
+  "Persecution": <voigtlander2012>,
+)
+#let studies = designs("Persistence")
+#let compared = ("HC1", "Conley", "SCPC", "Paper", "Default")
+#let significant(method, level: 0.05) = studies.filter(s => answered(s, method) and p-value(s, method) < level)
+#let inflation = studies.map(s => standard-error(s, "Default") / standard-error(s, "HC1"))
+#let freedom = studies.map(s => numbers(s, "df").first())
+#let agreed = studies.filter(s => (s in significant("SCPC")) == (s in significant("Default")))
+
+#figure(
+  ruled(
+    (1fr, ..(auto,) * 8),
+    ([], [Rows], [Estimate], ..compared.map(heading-of), [df]),
+    studies.map(s => (
+      s.at(1) + if cell(s, "It warns") == "yes" { super[†] },
+      cell(s, "Rows"),
+      cell(s, "Estimate").replace("-", "−"),
+      ..compared.map(method => error-and-p(s, method)),
+      fixed(numbers(s, "df").first(), 0),
+    )).join(),
+    gap: 2.6pt,
+    size: 8.5pt,
+  ),
+  caption: [Standard errors and, in parentheses, $p$-values. The last column has the default's degrees of freedom, and † marks its warning of shocks shared by a group of rows. Conley's kernel is uniform, and its cutoff takes in a tenth of the pairs of sites; a dash is a negative variance.
+    SCPC has its own critical values, so compare its $p$-values and not its standard errors. The studies, in order: #studies.map(s => by(sources.at(s.at(1)))).join("; ").],
+) <persistence>
+
+Persistence studies regress a modern outcome on something that happened in the same places long ago, so both are often spatially correlated. @persistence takes one regression from each of #studies.len() of them. The data are
+their authors', as #by(<kelly2020understanding>) archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
+negative binomial regression (Scramble for Africa) and two surveys with many respondents at a site (Mita and Mistrust). The default was called with the coordinates, the panel's unit and period, and no other option.
+
+The default's standard error is a median of #fixed(median(inflation), 1) times HC1's, and from #fixed(calc.min(..inflation), 1) to #fixed(calc.max(..inflation), 1) times. So it is no fixed penalty, and in #inflation.filter(x => x < 1).len() studies it is the smaller.
+Its degrees of freedom are between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are. At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
+Conley's in #significant("Conley").len(), SCPC in #significant("SCPC").len() and the default in #significant("Default").len(). At 10% the last two reject in #significant("SCPC", level: 0.1).len() and #significant("Default", level: 0.1).len().
+Although they are built differently, SCPC and the default reach the same decision at 5% in #agreed.len() of the #studies.len().
+
+This is no verdict on those papers. Each has many regressions and other evidence. Several cluster their standard errors, so HC1 is not always what they report, and the archive's regression need not be the authors' preferred one. The true effects are unknown, so the table
+cannot say which method is right. A wide interval does not show that an effect is zero, and the default is often conservative. These data were also used in developing the method. What the table does show is that the choice of method can decide the result.
+
+= Where it fails
+
+*Effects that vary over space.* If the effect of $x$ is itself a spatial field and its mean is tested, the scores are correlated although the residuals are not. The working model then sees no correlation, and expects $Q$ to show more of the variance than it does. The size is
+#size(beyond("varying slopes"), "Default"), against SCPC's #size(beyond("varying slopes"), "SCPC"). geovcov warns when $Q \/ E$ is far above what the model can explain, but here that happens in only #warns(beyond("varying slopes")) of the draws.
+
+// TRENDS
+
+*Correlation that does not follow distance.* The model knows only the map and the groups that the user names. With state shocks that are not named, the size is #size(plain("both half a state effect"), "Default"), and once they are named it is #size(plain("the state effect, with groups="), "Default").
+A warning usually points to such a column if the data have one. Nothing can warn of a likeness that the data do not record, such as a shared industry or a trade link. On pairs of counties across state borders the size is #size(stacked("county pairs"), "Default").
+
+*A single real outcome.* The rates for real outcomes are averages over several of them, and a study has only one. Without fixed effects, the worst of 14 outcomes had a size of #percent(worst-outcome(real("no fixed effects"), "Default"), digits: 0). That figure is the largest of 14 noisy ones, and so overstates,
+but we cannot promise 5% for each outcome.
+
+*Milder excesses.* The size is #size(beyond("two scales"), "Default") when a faint, far-reaching field lies under a strong local one, and #size(within("error abs(x) · E(600, .7)"), "Default") when the variance follows the regressor under fixed effects. A dummy for a single row is also tested too liberally.
+
+*Long intervals.* The length is #long(applied("a border discontinuity"), "Default") for a border discontinuity, and #long(applied("a ring around one site"), "Default") for a ring around one site. For a national law in a panel of six years it is #long(beyond("a national law, no period effects"), "Default"), since the variance of the common shocks then rests on a handful of periods.
+
+*What it does not address.* It changes no estimate, so it removes no bias from omitted variables or weak instruments. We have measured the length of intervals, and not power against particular alternatives. Most of our designs are on maps of the United States with some hundreds of sites, and the evidence for other maps and for very large samples is thin.
+
+= Using and checking it
+
+With pyfixest the call is `pf.feols("y ~ x", data, vcov="matern")`, and `gv.cite` writes a paragraph for the methods section. Report the $p$-value or the interval with the standard error, since with few degrees of freedom 1.96 standard errors are too few. Give geovcov's version:
+the default of version 0.1.0 was another recipe than the one described here.
+
+A referee can ask for three checks, each of which is one call. `gv.compare` sets the other methods beside the default, of which SCPC is the natural second opinion. `gv.calibrate` simulates each method's size on the author's own map and regressors. `gv.unit_root` tests for a spatial trend.
+
+In geovcov's repository, `docs/matern_reference.py` has equations (1) to (6) in dense matrices, and the tests hold the package to it. The results here come from `validity.py`, `ablations.py` and `persistence.py` in `benchmarks/`, and are read into this paper from their printed tables in the manual.
+
+#show bibliography: set text(size: 9.3pt)
+#show bibliography: set par(spacing: 0.62em, leading: 0.5em, justify: false)
+#bibliography("/src/geovcov/references.bib", style: "apa", title: "References")

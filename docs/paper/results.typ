@@ -44,13 +44,13 @@
 #let heading-of(column) = headings.at(column, default: column)
 #let faint = text.with(fill: luma(90))
 
-#let ruled(columns, head, body) = {
-  set text(size: 8.8pt, number-width: "tabular")
+#let ruled(columns, head, body, size: 9pt, gap: 4.5pt) = {
+  set text(size: size, number-width: "tabular")
   set par(justify: false)
   table(
     columns: columns,
     stroke: none,
-    inset: (x: 3.2pt, y: 2.5pt),
+    inset: (x: gap, y: 2.7pt),
     align: (x, _) => bottom + if x == 0 { left } else { right },
     table.hline(stroke: 0.7pt),
     table.header(..head),
@@ -62,18 +62,17 @@
 
 #let size-and-length(design, column) = if cell(design, column) == "" [–] else {
   let x = rate(design, column)
-  if column == "It warns" { return fixed(100 * x, 0) }
   text(weight: if x > 0.08 { "bold" } else { "regular" }, fixed(100 * x, 1))
   if "(" in cell(design, column) { faint[~(#long(design, column))] } else { hide[~(0.00)] }
 }
 
 // A row is a subheading, or a label and a design.
-#let size-table(columns, rows, show-cell: size-and-length) = ruled(
+#let size-table(columns, rows) = ruled(
   (1fr, ..columns.map(_ => auto)),
   ([], ..columns.map(heading-of)),
   rows
     .map(row => if type(row) == array {
-      (pad(left: 0.6em, row.at(0)), ..columns.map(column => show-cell(row.at(1), column)))
+      (pad(left: 0.6em, row.at(0)), ..columns.map(column => size-and-length(row.at(1), column)))
     } else { (table.cell(colspan: columns.len() + 1, inset: (top: 5pt), emph(row)),) })
     .join(),
 )
@@ -81,8 +80,8 @@
 // One panel for each method, with a dot for each design.
 #let size-against-length(some, methods) = {
   set text(size: 8pt)
-  let (width, height, ink) = (124pt, 78pt, rgb("#1f4e79"))
-  let across(x) = width * calc.ln(x / 0.008) / calc.ln(1 / 0.008)
+  let (width, height, ink) = (124pt, 88pt, rgb("#1f4e79"))
+  let across(x) = width * calc.ln(x / 0.016) / calc.ln(1 / 0.016)
   let down(y) = height * (1 - y / 1.45)
   let label(x, y, body) = place(dx: x - 15pt, dy: y - 3pt, box(width: 30pt, align(center, body)))
   let panel(method) = box(width: width, height: height, stroke: 0.4pt + luma(140), {
@@ -90,7 +89,7 @@
     place(line(start: (across(0.05), 0pt), end: (across(0.05), height), stroke: guide))
     place(line(start: (0pt, down(1)), end: (width, down(1)), stroke: guide))
     place(top + right, pad(4pt, strong(heading-of(method))))
-    for x in (1, 5, 20, 50) { label(across(x / 100), height + 6pt, [#x%]) }
+    for x in (2, 5, 10, 20, 50) { label(across(x / 100), height + 6pt, [#x%]) }
     for y in (0, 0.5, 1) { label(-8pt, down(y), fixed(y, 1)) }
     for design in some {
       let dot = circle(radius: 1.6pt, fill: ink.transparentize(35%))
@@ -107,3 +106,12 @@
     [], [Rejections of a true null by a 5% test, on a log scale],
   )
 }
+
+// A persistence study's cell has a standard error and, in parentheses, a p-value.
+#let answered(study, method) = cell(study, method) != "none"
+#let standard-error(study, method) = numbers(study, method).first()
+#let p-value(study, method) = numbers(study, method).last()
+#let error-and-p(study, method) = if answered(study, method) {
+  cell(study, method).split(" ").first()
+  faint(box(width: 3.5em, align(right)[(#parenthesized(study, method))]))
+} else [–]
