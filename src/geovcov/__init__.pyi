@@ -7,6 +7,7 @@ from .core.pair_kernel import PairKernel as PairKernel
 from .data.files.reader import read as read
 from .errors import GeovcovError as GeovcovError
 from .errors import GeovcovWarning as GeovcovWarning
+from .output.citation.cite import cite as cite
 from .output.methods import methods as methods
 from .output.report import report as report
 from .output.tables.esttab import esttab as esttab

@@ -79,9 +79,9 @@ def begin() -> None:
     if line.strip() in ("doctor", "_post"):
         Macro.setLocal("doctor", "1" * (line.strip() == "doctor"))
         return
-    from geovcov_stata import job
+    from geovcov_stata import citation, job
 
-    _call.job = job.read(line)
+    _call.job = None if citation.is_asked(line) else job.read(line)
     if _call.job is not None:
         Macro.setLocal("request", _call.job.request)
         Macro.setLocal("needs_data", "1")
@@ -127,7 +127,7 @@ def run() -> str:
     line = Macro.getLocal("line").strip()
     if line == "doctor":
         return _doctor()
-    from geovcov_stata import job, long_work, tasks
+    from geovcov_stata import citation, job, long_work, tasks
     from geovcov_stata.results import Estimates
 
     if line == "_post":
@@ -135,6 +135,8 @@ def run() -> str:
             raise GeovcovError("There is nothing to post. Call geovcov_stata.post(fit) in Python.")
         pending[0].post()
         return pending.pop().report()
+    if citation.is_asked(line):
+        return citation.shown(line)
     if _call.job is None:
         return Estimates.posted().report(job.replay_style(line))
     space = _call.workspace()

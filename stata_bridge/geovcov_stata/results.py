@@ -15,9 +15,10 @@ from sfi import Macro, Matrix, Missing, Scalar
 from geovcov.core.inference import Inference
 from geovcov.hosts.bridge import inference_in, summary_of
 from geovcov.models.term_names import CONSTANT_KEY, dummied, key_of
+from geovcov.pipeline import registry
 from geovcov.utils.arrays import Array
 from geovcov.utils.options import number
-from geovcov_stata import display, memory, output
+from geovcov_stata import citation, display, memory, output
 from geovcov_stata.terms import Term
 from geovcov_stata.wording import in_stata
 
@@ -29,7 +30,7 @@ _RESERVED = {*ROWS, "V", "N", "sample", "cmd", "cmdline", "depvar", "prefix", "p
 _RESERVED |= {"absvar", "absvars", "instd", "insts", "endog", "exog", "exexog", "partial"}
 _RESERVED |= {"partial1", "partialcons", "family", "offset", "wtype", "wexp", "rss", "df_r"}
 _RESERVED |= {"F", "df_m", "vcetype", "marginsok", "marginsnotok", "margins_prolog"}
-_RESERVED |= {"after_clustvar"}
+_RESERVED |= {"after_clustvar", "cite", "cite_keys", "cite_version"}
 """Names in e() that mean something to Stata or to a later geovcov, so no detail may take them."""
 _LONGEST_NAME = 29
 """Stata allows 32 characters for a name but 31 for a local, and ours start with m_."""
@@ -83,6 +84,7 @@ class Estimates:
             details = zip(stata_names(spatial.details), spatial.details.values(), strict=True)
             values = {"own_" * (name in _RESERVED) + name: value for name, value in details}
             values |= {"vce": spatial.method, "notes": in_stata(" ".join(spatial.notes))}
+            values |= citation.macros(spatial) if registry.is_method(spatial.method) else {}
         values |= {"level": level, "label": in_stata(summary.label), **summary.statistics}
         values |= {"absvars": " ".join(summary.effects).replace("^", "#"), "predict": "geovcov_p"}
         values |= {"df_r": df_r, "notes": f"{values.get('notes', '')} {df_note}"}

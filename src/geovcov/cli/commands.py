@@ -2,13 +2,14 @@
 
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import geovcov as gv
 from geovcov.cli import shared
 from geovcov.cli.shared import (
     RANDOM,
     USUAL,
+    Cite,
     File,
     Formula,
     Json,
@@ -47,6 +48,7 @@ def fit(
     out: Path | None = None,
     table: Pairs = (),
     json: Json = False,
+    cite: Cite = False,
 ) -> None:
     """Estimate formulas on a data file.
 
@@ -66,6 +68,7 @@ def fit(
     if not formulas:
         raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')
     layout = shared.table_layout(table, file, out, model)
+    citation = shared.citation(cite, json)
     fits, texts = model.estimate(file, list(formulas), vcov), []
     for formula, fitted in fits:
         summary, spatial = summary_of(fitted), getattr(fitted, "spatial", None)
@@ -73,10 +76,41 @@ def fit(
         texts.append(f"{formula}\n{usual if spatial is None else spatial.summary()}")
     texts += shared.table_text([fitted for _, fitted in fits], out, layout)
     print_json([shared.record_of(*one) for one in fits]) if json else print("\n\n".join(texts))
+    citation([fitted for _, fitted in fits])
+
+
+def cite(
+    file: Path | None = None,
+    /,
+    *formulas: str,
+    vcov: str = "matern",
+    model: ModelFlags = USUAL,
+    format: Literal["text", "bibtex"] = "text",
+) -> None:
+    """Write a paper's methods paragraph for these formulas, or without any, cite geovcov.
+
+    Parameters
+    ----------
+    file
+        The data. It, the formulas and the other flags are as for "geovcov fit".
+    format
+        The paragraph and its references as text, or the references in BibTeX.
+    """
+    if file is not None and not formulas:
+        raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')
+    fits = [] if file is None else model.estimate(file, list(formulas), vcov)
+    print(gv.cite([fitted for _, fitted in fits], format))
 
 
 def randomize(
-    file: File, formula: Formula, /, *, term: Pairs, model: RandomFlags = RANDOM, json: Json = False
+    file: File,
+    formula: Formula,
+    /,
+    *,
+    term: Pairs,
+    model: RandomFlags = RANDOM,
+    json: Json = False,
+    cite: Cite = False,
 ) -> None:
     """Test a term against spatial noise.
 
@@ -85,9 +119,11 @@ def randomize(
     term
         The coefficient's name. Repeat it for a joint test.
     """
+    citation = shared.citation(cite, json)
     result = model.study(gv.randomize, file, formula, list(term))
     figures = {"p": result.p, "p_x": result.p_x, "p_y": result.p_y, "details": result.details}
     print_json(figures) if json else print(result.summary())
+    citation(result)
 
 
 def compare(
@@ -158,7 +194,9 @@ def _print(study: Any, json: bool) -> None:
     print_json(study.table.to_dict("records")) if json else print(study.summary())
 
 
-def unit_root(file: File, target: str, /, *, model: ModelFlags = USUAL, json: Json = False) -> None:
+def unit_root(
+    file: File, target: str, /, *, model: ModelFlags = USUAL, json: Json = False, cite: Cite = False
+) -> None:
     """Test a variable, or a regression's errors, for a spatial unit root.
 
     Parameters
@@ -166,6 +204,7 @@ def unit_root(file: File, target: str, /, *, model: ModelFlags = USUAL, json: Js
     target
         A column, or a formula.
     """
+    citation = shared.citation(cite, json)
     if "~" in target:
         result = model.study(gv.unit_root, file, target)
     elif model.weights or model.family:
@@ -174,7 +213,8 @@ def unit_root(file: File, target: str, /, *, model: ModelFlags = USUAL, json: Js
         frame = gv.read(file, **shared.pairs("--read", model.read))
         result = gv.unit_root(frame, target, **model.options())
     if not json:
-        return print(result.summary())
+        print(result.summary())
+        return citation(result)
     figures = attributes(result, "p_i1", "p_i0", "verdict", "half_life", "details", "warnings")
     outcome = result.outcome and attributes(result.outcome, "p_i1", "p_i0", "verdict")
     return print_json(figures | {"outcome": outcome})
@@ -192,6 +232,7 @@ def detrend(
     out: Path | None = None,
     table: Pairs = (),
     json: Json = False,
+    cite: Cite = False,
 ) -> None:
     """Estimate a formula without its spatial trends.
 
@@ -209,10 +250,12 @@ def detrend(
         KEY=VALUE for that table. Repeatable.
     """
     layout = shared.table_layout(table, file, out, model)
+    citation = shared.citation(cite, json)
     flags = {"method": method, "vcov": vcov, "term": term}
     result = model.study(gv.detrend, file, formula, located=True, **flags)
     texts = [result.summary(), *shared.table_text([result], out, layout)]
     print_json(shared.record_of(formula, result)) if json else print("\n\n".join(texts))
+    citation(result)
 
 
 def anderson_rubin(
@@ -226,6 +269,7 @@ def anderson_rubin(
     level: float | None = None,
     model: ModelFlags = USUAL,
     json: Json = False,
+    cite: Cite = False,
 ) -> None:
     """Find a confidence set that holds however weak the instruments are.
 
@@ -242,12 +286,13 @@ def anderson_rubin(
     """
     from geovcov.pipeline.settings import method_named
 
-    method = method_named(vcov)
+    method, citation = method_named(vcov), shared.citation(cite, json)
     located = method.has_need("sites", method.complete(model.options()))
     flags = {"vcov": vcov, "value": value, "level": level}
     result = model.study(gv.anderson_rubin, file, formula, term, located=located, **flags)
     figures = result.details | attributes(result, "term", "intervals", "label", "warnings")
     print_json(figures) if json else print(result.summary())
+    citation(result)
 
 
 def methods(name: str | None = None, /) -> None:
@@ -273,4 +318,4 @@ def doctor() -> int:
 
 _STUDIES = (compare, calibrate, robustness, report)
 _REMEDIES = (unit_root, detrend, anderson_rubin)
-ALL = (demo, fit, randomize, *_STUDIES, *_REMEDIES, methods, stata_install, doctor)
+ALL = (demo, fit, randomize, *_STUDIES, *_REMEDIES, cite, methods, stata_install, doctor)

@@ -23,6 +23,7 @@ File = Annotated[Path, Parameter(help="Stata, SPSS, SAS, text, Excel, Parquet or
 Formula = Annotated[str, Parameter(help="""In pyfixest's syntax, such as "y ~ x | state".""")]
 Term = Annotated[str, Parameter(help="The coefficient's name.")]
 Json = Annotated[Switch, Parameter(help="Print only JSON.")]
+Cite = Annotated[Switch, Parameter(help="Also print a paper's methods paragraph.")]
 
 
 @Parameter(name="*")
@@ -128,6 +129,13 @@ def print_json(value: Any) -> None:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     print(json_module.dumps(finite(value), indent=2, allow_nan=False))
+
+
+def citation(cite: bool, json: bool) -> Callable[[Any], None]:
+    """What --cite prints of a result, checked before any slow work."""
+    if cite and json:
+        raise GeovcovError("--json prints only JSON, and --cite prints text. Give one of them.")
+    return lambda result: print(f"\n{gv.cite(result)}") if cite else None
 
 
 def protect(file: Path, out: Path, model: ModelFlags) -> None:

@@ -142,6 +142,8 @@ class Design:
     """Who is treated, in a model that gives only its scores."""
     description: str = ""
     """How the influence was found, where there was a choice. It ends the result's label."""
+    sentences: Sequence[str] = ()
+    """What a paper should say of the influence, for `cite`."""
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:

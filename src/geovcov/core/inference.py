@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from geovcov.core.account import Account
 from geovcov.core.design import Design
 from geovcov.core.distributions import (
     JointTest,
@@ -131,6 +132,7 @@ class Inference:
     yardsticks: tuple[Array, Array] | None = None
     """The matrix before any repair and the robust one, by which a combination is checked too."""
     origin: Origin | None = None
+    account: Account = field(default_factory=Account)
 
     @classmethod
     def student(
@@ -346,6 +348,12 @@ class Inference:
     def with_details(self, details: Mapping[str, Any]) -> Inference:
         return replace(self, _details=details)
 
+    def with_sentences(self, *, before: Sequence[str] = (), after: Sequence[str] = ()) -> Inference:
+        """For `cite`, on what was done before or after the method ran."""
+        own = self.account
+        said = replace(own, before=(*before, *own.before), after=(*own.after, *after))
+        return replace(self, account=said)
+
     @property
     def nearest_df(self) -> float:
         """The fewest degrees of freedom of any coefficient; for SCPC q, and for CRS G − 1."""
@@ -473,6 +481,7 @@ def assemble(
     *,
     details: Mapping[str, Any] | None = None,
     notes: Sequence[str] = (),
+    facts: Mapping[str, Any] | None = None,
     **fields: Any,
 ) -> Inference:
     """Build an Inference, with these further `fields`, from any covariance matrix."""
@@ -489,6 +498,7 @@ def assemble(
         raw_vcov=covariance,
         reference=reference,
         notes=tuple(notes),
+        account=Account(facts=facts or {}),
         _details=plain,
         **fields,
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from geovcov.core.account import Sentences, usual_errors
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.core.option import LOCATION, Option, When
@@ -68,6 +69,10 @@ class Method:
     name: str
     estimator: Callable[..., Inference]
     """Called with the design, the `Where`, and every option by keyword."""
+    title: str = ""
+    """What a paper calls it in the middle of a sentence, with its citation."""
+    describe: Callable[[Inference], Sentences] = usual_errors
+    """What a paper says of one result: the options, and what is published and what is ours."""
     summary: str
     source: str = ""
     options: Sequence[Option] = ()

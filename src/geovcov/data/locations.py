@@ -160,6 +160,14 @@ class Where:
         fullest = int(np.bincount(self.periods.of_row).argmax())
         return np.flatnonzero(self.periods.of_row == fullest), f", {self.periods.labels[fullest]}"
 
+    def in_use(self, located: bool) -> tuple[Sites | None, int, int]:
+        """The sites and the numbers of units and periods, as far as a method has asked for them."""
+        used, sites = vars(self), None
+        if located or "_coordinates" in used:
+            sites = self.sites if "_settled" in used else self.positions
+        units = len(self._units[0][1]) if "_units" in used else 0
+        return sites, units, len(self._periods[0]) if "_periods" in used else 0
+
     @property
     def notes(self) -> tuple[str, ...]:
         """Says which coordinates and times were used, if any were, and how they were read."""

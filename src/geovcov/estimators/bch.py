@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.core.account import (
+    Sentences,
+    critical_values,
+)
 from geovcov.core.design import Design
 from geovcov.core.distributions import Student
 from geovcov.core.inference import Inference, assemble, sandwich
@@ -19,10 +23,12 @@ from geovcov.estimators.shared.large_clusters import (
     BY_LOCATION,
     ClusterMap,
     cluster_options,
+    partition_sentence,
     pooled_by_cluster,
 )
 from geovcov.regression.fixed_effects import members
 from geovcov.utils.arrays import Array, Mask
+from geovcov.utils.prose import by
 
 _MOST_NUMBERS, _MOST_CLUSTERS = 5e7, 5_000
 
@@ -52,7 +58,7 @@ def _clustered(
         details = {"clusters": count, "df_min": np.nanmin(df), "df_max": np.nanmax(df)}
         label = f"BCH ({parts.description}, {scaling})"
         fields = {"diagnostics": ClusterMap(parts), "resolved_options": {"partition": parts.rule}}
-        return {"label": label, "details": details, **fields}
+        return {"label": label, "details": details, "facts": {"scaling": scaling}, **fields}
 
     if adjust is None:
         factor = design.cluster_factor(parts.of_row) if row_factor else count / (count - 1)
@@ -71,9 +77,32 @@ def _clustered(
 
 _ADJUSTED = When("with adjust=", lambda o: o["adjust"])
 
+_TITLE = f"the large-cluster method of {by('bester2011')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    factor = found.account.facts["scaling"]
+    scaling = f"The clustered variance is multiplied by {factor}, for G clusters"
+    scaling += ", n observations and K parameters." if "K" in factor else "."
+    source = ""
+    if found.options["adjust"]:
+        scaling = (
+            f"In place of their factor, the variance has the bias correction of {by('bell2002')}."
+        )
+        source = ", by Bell and McCaffrey's rule for independent errors of equal variance"
+    return [
+        f"Standard errors are clustered, following {_TITLE}.",
+        partition_sentence(found),
+        scaling,
+        critical_values(found, source),
+    ]
+
+
 METHOD = Method(
     name="bch",
     estimator=bch,
+    title=_TITLE,
+    describe=_describe,
     summary="The cluster sandwich on a few large clusters",
     source="Bester, Conley and Hansen, Inference with Dependent Data Using Cluster Covariance "
     "Estimators; Bell and McCaffrey, Bias Reduction in Standard Errors for Linear Regression with "

@@ -5,6 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.core.account import (
+    Sentences,
+    approximation,
+    critical_values,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, student
 from geovcov.core.method import DEFAULT, Method
@@ -13,11 +18,13 @@ from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing
 from geovcov.estimators.shared.error_model import ErrorModel
 from geovcov.estimators.shared.groups import Groupings, read_groups
+from geovcov.estimators.shared.matern_citation import fitted_by
 from geovcov.estimators.shared.matern_options import APPROX, GROUPS, RANGE
 from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
 from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.spatial.sites import Sites
+from geovcov.utils.prose import by, columns
 from geovcov.utils.threads import single_blas
 
 _ON_THE_BOUNDARY = 1e-5
@@ -80,6 +87,7 @@ def components(
         label=f"Variance components ({parts}; {likelihood.upper()}"
         f"{'' if exact else ', Vecchia approximation'})",
         details=details | {"approx": "exact" if exact else "vecchia"},
+        facts={"groups": list(found)},
         error_model=ErrorModel.of(covariance, groupings),
         notes=["The range ended on its upper bound."] * bool(fitted.range_on_bound),
     )
@@ -87,9 +95,39 @@ def components(
 
 _BY_DISTANCE = When("with distance=True", lambda o: o["distance"])
 
+_TITLE = f"the variance-components model of {by('barrios2012')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    options, details, groups = found.options, found.details, found.account.facts["groups"]
+    parts = [f"shocks shared by {columns(groups)}"] * bool(groups)
+    parts += ["a part that decays exponentially with distance"] * options["distance"]
+    reach = ""
+    if details.get("variance_distance"):
+        how = "estimated" if options["range"] is None else "set"
+        reach = (
+            f"The effective range is {how} at {found.account.length(details['effective_range'])}."
+        )
+    return [
+        f"Standard errors come from {_TITLE}, which is taken to be the errors' true covariance.",
+        f"Besides independent noise, the model has {', and '.join(parts)}.",
+        f"It is fitted to the residuals by {fitted_by(found)}"
+        + (
+            ", where that paper uses plain maximum likelihood."
+            if options["likelihood"] == "reml"
+            else "."
+        ),
+        reach,
+        approximation(details["approx"] == "vecchia"),
+        critical_values(found),
+    ]
+
+
 METHOD = Method(
     name="components",
     estimator=components,
+    title=_TITLE,
+    describe=_describe,
     summary="A variance for each grouping, and optionally a decay with distance",
     source="Barrios, Diamond, Imbens and Kolesár, Clustering, Spatial Correlations and "
     "Randomization Inference",

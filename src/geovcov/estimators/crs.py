@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.core.account import (
+    Sentences,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.core.method import DEFAULT, Method
@@ -14,6 +17,7 @@ from geovcov.data.partition import find_partition
 from geovcov.errors import warn
 from geovcov.estimators.shared import large_clusters
 from geovcov.utils.arrays import Array
+from geovcov.utils.prose import by
 from geovcov.utils.workers import batches
 
 _ENUMERATED_CLUSTERS = 16
@@ -43,9 +47,26 @@ def crs(
     return large_clusters.from_estimates(design, parts, estimates, reference, label)
 
 
+_TITLE = f"the sign-change randomization test of {by('canay2017')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    changes = "all sign changes"
+    if found.details["clusters"] > _ENUMERATED_CLUSTERS:
+        changes = f"{found.options['draws']:,} random sign changes (seed {found.options['seed']})"
+    return [
+        f"Inference uses {_TITLE}, for which the model is estimated separately in each cluster.",
+        large_clusters.partition_sentence(found),
+        f"Tests and confidence intervals come from {changes} of the clusters' estimates.",
+        large_clusters.ABOUT_THE_MEAN,
+    ]
+
+
 METHOD = Method(
     name="crs",
     estimator=crs,
+    title=_TITLE,
+    describe=_describe,
     summary="A sign-change test on the estimates from a few large clusters",
     source="Canay, Romano and Shaikh, Randomization Tests under an Approximate Symmetry Assumption",
     options=[*large_clusters.cluster_options(8), _DRAWS, _SEED],

@@ -2,12 +2,17 @@
 
 from typing import Any
 
+from geovcov.core.account import (
+    Sentences,
+    critical_values,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, student
 from geovcov.core.method import DEFAULT, Method
 from geovcov.data.locations import Where
 from geovcov.data.partition import find_partition
 from geovcov.estimators.shared import large_clusters
+from geovcov.utils.prose import by
 
 
 def im(design: Design, where: Where, *, clusters: Any, partition: str | None) -> Inference:
@@ -20,9 +25,23 @@ def im(design: Design, where: Where, *, clusters: Any, partition: str | None) ->
     )
 
 
+_TITLE = f"the t test of {by('ibragimov2010')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    return [
+        f"Inference uses {_TITLE}, for which the model is estimated separately in each cluster.",
+        large_clusters.partition_sentence(found),
+        critical_values(found),
+        large_clusters.ABOUT_THE_MEAN,
+    ]
+
+
 METHOD = Method(
     name="im",
     estimator=im,
+    title=_TITLE,
+    describe=_describe,
     summary="A t test on the estimates from a few large clusters",
     source="Ibragimov and Müller, t-Statistic Based Correlation and Heterogeneity Robust Inference",
     options=large_clusters.cluster_options(8),

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from geovcov.core.account import (
+    Sentences,
+    critical_values,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, student
 from geovcov.core.method import DEFAULT, Method, Pooling
@@ -16,6 +20,7 @@ from geovcov.errors import GeovcovError, listing, warn
 from geovcov.regression.fitting import orthonormal
 from geovcov.regression.fixed_effects import dummies
 from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.prose import by, columns, figure, literal
 
 _UNEQUAL = 0.25
 """The coefficient of variation of cluster sizes that draws a warning."""
@@ -77,6 +82,7 @@ def neyman(design: Design, where: Where, *, treatment: str | None, cluster: Any)
         label=f"Neyman ({ones:,} of {total:,} {level} treated at random)",
         details={"treatment": name, "treated": ones, "controls": total - ones, "df": df},
         notes=notes,
+        facts={"covariates": not alone},
         resolved_options={"treatment": name, "cluster": cluster},
         unidentified=np.isnan(loadings),
     )
@@ -112,9 +118,29 @@ def _pooled(where: Where, options: Mapping[str, Any]) -> Pooling | None:
     return Pooling(where.rows.groups(options["cluster"], "cluster")[0], "cluster")
 
 
+_TITLE = f"the randomization variance of {by('neyman1923')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    details, cluster = found.details, found.options["cluster"]
+    level = "observations" if cluster is None else "clusters"
+    level += f" ({columns([cluster])})" * isinstance(cluster, str)
+    return [
+        f"The standard error of {literal(details['treatment'])} is based on {_TITLE}, in the form "
+        f"given by {by('barrios2012')}.",
+        f"It assumes that {figure(details['treated'])} of "
+        f"{figure(details['treated'] + details['controls'])} {level} were treated at random, in "
+        "which case spatial correlation in the outcome does not matter.",
+        "The adjustment for the covariates is geovcov's own." * found.account.facts["covariates"],
+        critical_values(found),
+    ]
+
+
 METHOD = Method(
     name="neyman",
     estimator=neyman,
+    title=_TITLE,
+    describe=_describe,
     summary="The variance over random assignments of a binary treatment",
     source="Barrios, Diamond, Imbens and Kolesár, Clustering, Spatial Correlations and "
     "Randomization Inference, equations 4.6 and 5.1",

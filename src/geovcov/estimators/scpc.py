@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from geovcov.core.account import (
+    Sentences,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, sandwich
 from geovcov.core.method import DEFAULT, Method, Pooling
@@ -16,6 +19,7 @@ from geovcov.estimators.shared.principal_components import (
 )
 from geovcov.regression.fixed_effects import dummies
 from geovcov.utils.arrays import Array
+from geovcov.utils.prose import by, columns, figure
 
 
 def scpc(
@@ -49,9 +53,33 @@ def _pooled(where: Where, options: Mapping[str, Any]) -> Pooling:
     return Pooling(where.rows.groups(options["cluster"], "cluster")[0], "cluster")
 
 
+_TITLE = f"the spatial correlation principal components (SCPC) method of {by('muller2022')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    options, details = found.options, found.details
+    cluster = options["cluster"]
+    within = "site" if cluster is None else "cluster"
+    within += f" ({columns([cluster])})" * isinstance(cluster, str)
+    return [
+        f"Inference allows for spatial correlation by {_TITLE}.",
+        f"The scores are summed within each {within}, and the variance is estimated from "
+        f"{figure(details['q'])} principal components.",
+        "Tests and confidence intervals use that method's own critical values, which hold the size "
+        "under any exponentially decaying correlation up to a bound.",
+        f"That bound on the average correlation between pairs is {options['avc']:g}.",
+        f"The size is also held conditionally on the regressors, as in {by('muller2023')}."
+        * options["conditional"],
+        "The components are found by geovcov's own approximation for large samples, which groups "
+        "distant sites." * (details["approx"] == "tree"),
+    ]
+
+
 METHOD = Method(
     name="scpc",
     estimator=scpc,
+    title=_TITLE,
+    describe=_describe,
     summary="Principal components of the scores, with worst-case critical values",
     source="Müller and Watson, Spatial Correlation Robust Inference, and Spatial Correlation "
     "Robust Inference in Linear Regression and Panel Models",

@@ -17,6 +17,7 @@ from geovcov.regression import fitting
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.utils.arrays import Array, Codes, Mask
+from geovcov.utils.prose import by
 
 _NEGLIGIBLE = 1e-7
 
@@ -95,6 +96,10 @@ def with_first_stage(
         effects=effects,
         refusals={"randomize": "its two stages would have to be estimated again in every draw."},
         residual_makers=[maker],
+        sentences=[
+            f"The estimates are the two-stage difference-in-differences of {by('gardner2022')}, "
+            "and their standard errors include the error of the first stage."
+        ],
     )
     return replace(design, refitter=partial(_refit, design, controls, untreated))
 

@@ -18,6 +18,7 @@ from geovcov.data.units import unit_rows
 from geovcov.errors import GeovcovError, listing, warn, warn_about
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Mask
+from geovcov.utils.prose import by
 
 _KINDS = ("event", "cohort", "time")
 AGGREGATE = Option(
@@ -102,6 +103,10 @@ def group_time_design(
         outcome_name=str(sample.outcome.name),
         family=STAGGERED,
         verified=True,
+        sentences=[
+            f"The estimates are those of {by('callaway2021')}, and the method is applied to their "
+            "influence function, with one observation for each unit."
+        ],
         cohorts=Cohorts(tuple(f"cohort {g:.12g}" for g in firsts), of_row, np.array(treated)),
         clusters=rows.clusterings(named, "cluster"),
         refusals=dict.fromkeys(

@@ -62,6 +62,8 @@ def likelihood_design(model: Likelihood, names: Sequence[str], **rest: Any) -> D
         estimates=columns.folded(model.estimates),
         refusals=dict.fromkeys(("refits", "outcomes"), reason),
         description=replaced and f"numerical {replaced}, since the host's failed a check",
+        sentences=[f"Numerical derivatives replace the {replaced} of the estimation routine."]
+        * bool(replaced),
         **(_indices(scores, bread, blocks) if blocks else {"influence": scores @ bread}),
         **rest,
     )

@@ -22,6 +22,7 @@ from geovcov.regression.collinear import IndependentColumns
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.prose import by
 
 _NO_REDRAWS = {"randomize": "its samples change with the treatment."}
 
@@ -103,6 +104,7 @@ def joined(
         regressors=regressors,
         outcome=makers[0].padded(np.asarray(first.design.outcome)),
         outcome_name=outcome,
+        sentences=[f"The estimates are the local projections of {by('dube2025')}."],
         effects={time: panel.frame[time].to_numpy()[used]},
         refitter=partial(_refit, horizons, used),
         transform=lambda name: change @ panel.numbers(name, "outcomes", allow_missing=True),

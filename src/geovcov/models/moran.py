@@ -1,6 +1,6 @@
 """Moran's I for regression residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class MoranTest:
     expected: float
     z: float
     p: float
+    neighbours: int = field(default=5, repr=False)
 
 
 def moran_of(design: Design, where: Where, neighbours: int = 5) -> MoranTest:

@@ -14,7 +14,12 @@ from geovcov.errors import GeovcovError, warn
 from geovcov.models.verification import require_optimum
 from geovcov.regression.collinear import IndependentColumns
 from geovcov.utils.arrays import Array, Codes
+from geovcov.utils.prose import by, see
 
+_SOURCES = {
+    "gaussian": f"a Gaussian kernel {see('powell1991')}",
+    "uniform": f"a uniform kernel {see('parente2016')}",
+}
 _RULES = {
     "gaussian": "Powell's Gaussian kernel",
     "uniform": "Parente and Santos Silva's uniform kernel",
@@ -65,6 +70,11 @@ def quantile_design(
         verified=True,
         refitter=partial(_refit, y, x, tau, estimates),
         description=f"quantile {tau:g}, with the density by {_RULES[density]}",
+        sentences=[
+            f"The estimates are those of a regression for quantile {tau:g} {see('koenker1978')}, "
+            f"whose errors' density is estimated by {_SOURCES[density]}, with the bandwidth of "
+            f"{by('hall1988')}."
+        ],
         **rest,
     )
     # Where the solution is not unique, only the part of the shift that lowers the loss counts.

@@ -4,14 +4,21 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any
 
+from geovcov.core.account import (
+    Sentences,
+    critical_values,
+)
+from geovcov.core.distributions import Student
 from geovcov.core.inference import Inference
 from geovcov.core.method import DEFAULT, Method
 from geovcov.core.option import LOCATION, Option
 from geovcov.errors import GeovcovError, GeovcovWarning, warn
 from geovcov.pipeline import registry
 from geovcov.utils.options import names
+from geovcov.utils.prose import literal
 
 _RESERVED = frozenset(
     {"matern", "matern_hac", "components", "conley", "scpc", "tmo", "bch", "im", "crs", "neyman"}
@@ -92,6 +99,8 @@ def register(
     registry.registered[name] = Method(
         name=name,
         estimator=partial(_capture_warnings, estimator),
+        title=(title := f"the estimator {name}" + f" ({literal(source)})" * bool(source)),
+        describe=partial(_describe, title),
         summary=summary or (inspect.getdoc(estimator) or "Your own estimator").splitlines()[0],
         options=_from_signature(signature) if options is None else tuple(options),
         needs=wanted,
@@ -105,6 +114,19 @@ def register(
         checked_on_noise=True,
         compare=compare,
     )
+
+
+def _describe(title: str, found: Inference) -> Sentences:
+    """geovcov knows no more of it than its label and its options."""
+    own = found.options.keys() - {option.name for option in LOCATION}
+    shown = {k: v for k, v in found.options.items() if k in own and isinstance(v, str | Real)}
+    settings = ", ".join(f"{name} = {literal(value)}" for name, value in shown.items())
+    return [
+        f"Standard errors come from {title}, which was added to geovcov by its user and is not "
+        "part of it.",
+        f'It describes them as "{literal(found.label)}"{f", with {settings}" * bool(shown)}.',
+        critical_values(found) if isinstance(found.reference, Student) else "",
+    ]
 
 
 def _from_signature(signature: list[inspect.Parameter]) -> list[Option]:

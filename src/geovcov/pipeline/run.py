@@ -20,6 +20,7 @@ from geovcov.errors import (
 from geovcov.models.derived import endogenous_terms, excluded_instruments, first_stage
 from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline import registry
+from geovcov.pipeline.account import accounted
 from geovcov.pipeline.check import check_result
 from geovcov.pipeline.fitted_covariance import check_fitted_covariance
 from geovcov.pipeline.own_clusters import report_dropped_clusters
@@ -101,10 +102,7 @@ def _estimate(
     if check_design and method.declared and not tested:
         report_dropped_clusters(design, method, where, options, found)
         check_fitted_covariance(found, design, method, where, options)
-    defaults = {name: option.default for name, option in method.accepted.items()}
-    located = where.resolved_options if method.declared else {}
-    settled = {} if found.method else found.resolved_options  # or they are another method's
-    found = replace(found, resolved_options={**defaults, **options, **located, **settled})
+    found = accounted(found, design, method, where, options)
     return check_result(found, design, method, options, estimate if check_design else None, tested)
 
 

@@ -1,5 +1,6 @@
 """Moran's test, for any host's fit."""
 
+from dataclasses import replace
 from typing import Any
 
 from geovcov.hosts.bridge import design_of
@@ -42,4 +43,5 @@ def moran(fit: Any, data: Any = None, *, neighbours: int = 5, **location: Any) -
     design = design_of(fit, data)
     require_supported(design, "moran")
     where = locations_for(design, location, fit, "moran")
-    return moran_of(design, where, count("neighbours", neighbours, 1, 200))
+    neighbours = count("neighbours", neighbours, 1, 200)
+    return replace(moran_of(design, where, neighbours), neighbours=neighbours)

@@ -195,3 +195,9 @@ class ByMatrix:
             return weights @ values + (1 - weights.diagonal())[:, None] * values
         blocks = np.array_split(self.matrix, -(-len(self) // _BLOCK))
         return np.vstack([kernel_weights(block, cutoff, kernel) @ values for block in blocks])
+
+
+def kernel_name(kernel: str) -> str:
+    """As in "a Bartlett kernel"."""
+    name = kernel if kernel == "uniform" else kernel.capitalize()
+    return f"{'an' if name[0] in 'AEIO' else 'a'} {name} kernel"

@@ -17,6 +17,7 @@ from geovcov.data.distance_matrix import read_distance_matrix
 from geovcov.data.locations import Where
 from geovcov.data.network import is_network, read_network
 from geovcov.errors import GeovcovError, warn
+from geovcov.estimators.conley import citation
 from geovcov.estimators.conley.neglected import report_neglected_pairs, report_unpaired_strata
 from geovcov.estimators.conley.pairs import CutoffPlot, Pairs
 from geovcov.estimators.conley.timing import Timing, check_timed
@@ -136,6 +137,12 @@ def conley(
         diagnostics=CutoffPlot(pairs, design.scores * np.sqrt(factor)),
         notes=notes,
         resolved_options=resolved,
+        facts={
+            "cutoff": near.written(cutoff),
+            "automatic": automatic,
+            "time": citation.in_time(timing),
+            "clusters": {name: int(codes.max()) + 1 for name, codes in clusters.items()},
+        },
     )
 
 
@@ -207,6 +214,8 @@ def _pooled(where: Where, options: Mapping[str, Any]) -> Pooling | None:
 METHOD = Method(
     name="conley",
     estimator=conley,
+    title=citation.TITLE,
+    describe=citation.describe,
     summary="Sums the products of scores within a cutoff distance",
     source="Conley, GMM Estimation with Cross Sectional Dependence",
     options=[

@@ -4,6 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.core.account import (
+    Sentences,
+    critical_values,
+    given_length,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, sandwich, student
 from geovcov.core.method import REPAIRED_TERMS, Method
@@ -13,6 +18,7 @@ from geovcov.data.dyads import Dyads, report_separate_numbers
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, listing, warn
 from geovcov.estimators.dyadic import kernels
+from geovcov.utils.prose import by, columns, figure
 
 _FEWEST_MEMBERS = 40
 """Effective members, below which the tests in benchmarks/dependence.py reject too often."""
@@ -37,6 +43,7 @@ def dyadic(
     df = count * np.median(pairs) / pairs.max()
     details = {"members": count, "pairs": dyads.ends.shape[1]}
     kernel, label = kernels.shared_member(dyads), f"Dyadic ({count:,} members"
+    facts = {}
     if df < _FEWEST_MEMBERS:
         warn(
             f"The dyadic variance rests on few members (in effect {df:.3g} of {count:,}), so its "
@@ -50,13 +57,14 @@ def dyadic(
         # A share s hides about s of the variance and leaves about 2/s df. t on 1/s allows for both.
         even = np.full((design.nobs, 1), 1 / design.nobs)
         df = 1 / (1 / df + (kernel.meat(even) - shared.meat(even)).item())
+        facts["cutoff"] = given_length(cutoff, sites.written(reach))
         details |= {"cutoff": reach, "neighbours": near.nnz / count - 1}
         label += f"; geovcov's extension to members within {sites.written(reach)}"
     report_separate_numbers(dyads, design.data, members)
     _report_split_units(dyads, where)
     form, notes = Sandwich(kernel, repair=repair), _on_separate_lists(dyads, members)
     rest = {"label": f"{label})", "details": details | {"df": df}, "notes": notes}
-    return sandwich(design, form, student(design, df), **rest)
+    return sandwich(design, form, student(design, df), facts=facts, **rest)
 
 
 def _on_separate_lists(dyads: Dyads, members: list[str]) -> list[str]:
@@ -88,9 +96,28 @@ def _report_split_units(dyads: Dyads, where: Where) -> None:
         )
 
 
+_TITLE = f"the dyadic-robust estimator of {by('fafchamps2007')} and {by('aronow2015')}"
+
+
+def _describe(found: Inference) -> Sentences:
+    details, cutoff = found.details, found.account.facts.get("cutoff")
+    source = f", by the rule of {by('tabordmeehan2019')}"
+    return [
+        f"Standard errors use {_TITLE}, which allows for correlation between any two pairs that "
+        "share a member.",
+        f"The members ({columns(found.options['members'])}) number {figure(details['members'])}, "
+        f"and form {figure(details['pairs'])} distinct pairs.",
+        f"Members within {cutoff} of each other also count as shared, an extension that is "
+        "geovcov's own and has not been peer reviewed." * bool(cutoff),
+        critical_values(found, source + ", lowered to allow for that extension" * bool(cutoff)),
+    ]
+
+
 METHOD = Method(
     name="dyadic",
     estimator=dyadic,
+    title=_TITLE,
+    describe=_describe,
     summary="For rows that are pairs: those that share a member are correlated",
     source="Fafchamps and Gubert, The Formation of Risk Sharing Networks; Aronow, Samii and "
     "Assenova, Cluster-Robust Variance Estimation for Dyadic Data; Tabord-Meehan, Inference with "

@@ -19,6 +19,7 @@ from geovcov.core.inference import Inference, assemble
 from geovcov.core.pair_kernel import PairKernel
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, WarningLog, listing, warn_about
+from geovcov.estimators.matern import citation
 from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.estimators.matern.fit import fit_error_model
 from geovcov.estimators.matern.score_kernel import bandwidth, kernel_root
@@ -64,6 +65,7 @@ def from_scores(design: Design, where: Where, specify: Specify) -> Inference:
         details={"df_min": df.min(), "df_max": df.max()},
         notes=[] if any(named.values()) else [_UNCHECKED],
         resolved_options=spec.options,
+        facts=citation.facts(spec) | {"approximated": not spec.layout.exact},
     )
 
 

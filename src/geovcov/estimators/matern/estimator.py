@@ -13,6 +13,7 @@ from geovcov.core.inference import Inference, assemble
 from geovcov.core.method import Method
 from geovcov.core.option import CLUSTER, Option, When
 from geovcov.data.locations import Where
+from geovcov.estimators.matern import citation
 from geovcov.estimators.matern.bare import FEWEST_SITES, Specify, from_scores
 from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.estimators.matern.description import (
@@ -95,6 +96,7 @@ def matern(
         diagnostics=diagnostics,
         error_model=main.model.without_caches(),
         resolved_options=spec.options,
+        facts=citation.facts(spec),
     )
     return replace(found, model=model)
 
@@ -112,6 +114,8 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
 METHOD = Method(
     name="matern",
     estimator=matern,
+    title=citation.TITLE,
+    describe=citation.describe,
     summary="The default, geovcov's extension of Kelly's: a fitted covariance, corrected by scores",
     source="geovcov's extension of Kelly, Direct Standard Errors for Regressions with Spatially "
     "Autocorrelated Residuals, whose own estimator is preset='paper'",

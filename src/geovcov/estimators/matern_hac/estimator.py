@@ -5,6 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from geovcov.core.account import (
+    Sentences,
+    approximation,
+    critical_values,
+)
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, assemble, sandwich, student
 from geovcov.core.method import DEFAULT, REPAIRED_TERMS, Method
@@ -14,6 +19,7 @@ from geovcov.data.locations import Where
 from geovcov.estimators.matern_hac.kernel import MaternKernel, period_correlations
 from geovcov.estimators.shared.by_period import fit_by_period, warn_if_short
 from geovcov.estimators.shared.error_model import ErrorModel
+from geovcov.estimators.shared.matern_citation import fitted_parameters
 from geovcov.estimators.shared.matern_diagnostics import diagnose_fit
 from geovcov.estimators.shared.matern_options import (
     APPROX,
@@ -25,6 +31,7 @@ from geovcov.estimators.shared.matern_options import (
 )
 from geovcov.estimators.shared.residual_fit import check_sites_vary, fit_rows, warn_if_shrunk
 from geovcov.gaussian_process.layout import Layout
+from geovcov.utils.prose import by
 from geovcov.utils.threads import single_blas
 
 
@@ -83,9 +90,36 @@ def matern_hac(
     return assemble(design, vcov, normal, form=like_hc1, **described)
 
 
+_TITLE = f"the Matérn-kernel HAC estimator of {by('kelly2020understanding')}"
+_MEATS = {
+    "squares": "the mean of their squared residuals, which reproduces that paper's tables, where "
+    "its printed formula has their product",
+    "products": "the product of their residuals, as in that paper's printed formula, though its "
+    "tables are reproduced by squared residuals",
+}
+
+
+def _describe(found: Inference) -> Sentences:
+    options, details = found.options, found.details
+    in_time = "the residuals' own correlation between periods"
+    if options["autocorrelation"] is not None:
+        in_time = "a first-order autoregression, in place of that paper's estimated correlations"
+    return [
+        f"Standard errors allow for spatial correlation by {_TITLE}.",
+        "The kernel is a Matérn correlation, fitted to the residuals by maximum likelihood.",
+        *fitted_parameters(found),
+        f"Over time it is multiplied by {in_time}." * ("time_factor" in details),
+        approximation(details["approx"] == "vecchia"),
+        f"Each pair of observations enters through {_MEATS[options['meat']]}.",
+        critical_values(found),
+    ]
+
+
 METHOD = Method(
     name="matern_hac",
     estimator=matern_hac,
+    title=_TITLE,
+    describe=_describe,
     summary="A HAC whose kernel is the correlation fitted to the residuals",
     source="Kelly, Understanding Persistence",
     options=[

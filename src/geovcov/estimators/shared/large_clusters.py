@@ -19,8 +19,13 @@ from geovcov.errors import GeovcovError, listing, warn_about
 from geovcov.regression.fixed_effects import members
 from geovcov.utils.arrays import Array
 from geovcov.utils.progress import progress
+from geovcov.utils.prose import columns, see
 
 BY_LOCATION = When("with a number of clusters", lambda given: isinstance(given["clusters"], Real))
+ABOUT_THE_MEAN = (
+    "They and the standard errors refer to the mean of the clusters' estimates, while the reported "
+    "coefficients are those of the full sample."
+)
 
 
 def cluster_options(usual: int) -> list[Option]:
@@ -46,6 +51,20 @@ def cluster_options(usual: int) -> list[Option]:
 def pooled_by_cluster(where: Where, options: Mapping[str, Any]) -> Pooling:
     parts = find_partition(where, options["clusters"], options["partition"])
     return Pooling(parts.of_row, "cluster")
+
+
+def partition_sentence(found: Inference) -> str:
+    """For a paper."""
+    rules = {
+        "kmeans": "formed by k-means on the coordinates",
+        "medoids": f"formed by k-medoids on the coordinates {see('kaufman1990')}",
+        "lon": "stripes of about equal numbers of observations, from west to east",
+        "lat": "stripes of about equal numbers of observations, from south to north",
+    }
+    given = found.options["clusters"]
+    named = f"defined by {columns([given])}" if isinstance(given, str) else "given in advance"
+    how = rules.get(found.options["partition"], named)
+    return f"The {found.details['clusters']:,} clusters are {how}."
 
 
 def cluster_estimates(design: Design, parts: Partition) -> Array:

@@ -14,6 +14,7 @@ from geovcov.core.option import Option, When
 from geovcov.data.locations import Where
 from geovcov.data.rows import Rows, group_codes
 from geovcov.errors import GeovcovError, listing, warn, warn_about
+from geovcov.estimators.shift_share import citation
 from geovcov.estimators.shift_share.inputs import by_sector, read_shares
 from geovcov.estimators.shift_share.null_imposed import NullImposed
 from geovcov.estimators.shift_share.shocks import Exposure
@@ -59,8 +60,9 @@ def shift_share(
     if clusters.max(initial=0) == 0:
         raise GeovcovError("shares= and sector_clusters= must leave at least two separate shocks.")
     exposure = Exposure(matrix, sectors, root @ matrix, root * instrument, name, partial)
+    collinear = False
     if shocks is None:
-        g = exposure.recovered()
+        g, collinear = exposure.recovered()
     else:
         given = Rows(by_sector(shocks, sectors, "shocks").to_frame()).numbers("shocks", "shocks")
         g = exposure.residualized(given)
@@ -107,6 +109,7 @@ def shift_share(
         notes=notes,
         unidentified=others,
         resolved_options={"term": term},
+        facts={"collinear": collinear},
     )
 
 
@@ -164,6 +167,8 @@ def _report_periods(exposure: Exposure, where: Where) -> None:
 METHOD = Method(
     name="shift_share",
     estimator=shift_share,
+    title=citation.TITLE,
+    describe=citation.describe,
     summary="For a shift-share term or instrument: rows with like shares are correlated",
     source="Adão, Kolesár and Morales, Shift-Share Designs: Theory and Inference; Borusyak, Hull "
     "and Jaravel, Quasi-Experimental Shift-Share Research Designs",

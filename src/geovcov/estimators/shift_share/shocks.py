@@ -41,8 +41,11 @@ class Exposure:
         graph = sparse.block_array([[None, self.shares.T], [self.shares, None]])
         return pd.factorize(connected_components(graph)[1][: len(self.sectors)])[0]
 
-    def recovered(self) -> Array:
-        """Adão, Kolesár and Morales regress the partialled instrument on the shares."""
+    def recovered(self) -> tuple[Array, bool]:
+        """Adão, Kolesár and Morales regress the partialled instrument on the shares.
+
+        It also says whether any of those were collinear.
+        """
         rows, count = self.shares.shape
         if count >= rows:
             raise GeovcovError(
@@ -63,7 +66,7 @@ class Exposure:
             left = net - self.partial(self.shares @ shocks[:, 0])
             # Many sectors explain their share of anything by chance.
             self._require_explained(left @ left / (net @ net) / (1 - used.sum() / rows), "shocks")
-        return both[:, 0]
+        return both[:, 0], not kept.all()
 
     def residualized(self, shocks: Array) -> Array:
         """Borusyak, Hull and Jaravel take from the shocks their mean, weighted by size.

@@ -17,6 +17,7 @@ from geovcov.core.pair_kernel import PairKernel, Sandwich
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError, warn
 from geovcov.estimators.shared.principal_components import AVC, principal_components
+from geovcov.estimators.tmo import citation
 from geovcov.estimators.tmo.correlations import BaseKernel, Correlations
 from geovcov.estimators.tmo.diagnostics import TmoDiagnostics
 from geovcov.estimators.tmo.pair_sum import ThresholdedSum
@@ -70,6 +71,8 @@ def tmo(
             f"The outcomes give only {sd**-2:.1f} degrees of freedom, and below {_FEWEST_DF} tmo "
             "misses many correlated pairs. Add outcomes that differ from those you have."
         )
+    facts = citation.facts(always, cluster) | {"chosen": threshold is None}
+    facts["panel"] = where.panel is not None
     threshold = histogram.best_threshold(sd) if threshold is None else threshold
 
     factor, df = _small_sample(design, residuals, always)
@@ -98,6 +101,7 @@ def tmo(
         form=Sandwich(kernel_used, pair_sum.factor, repair),
         label=f"TMO ({', '.join(parts)})",
         resolved_options={"threshold": threshold},
+        facts=facts,
         details=details | {"base": description, "factor": pair_sum.factor},
         diagnostics=TmoDiagnostics(
             pair_sum, histogram, sd, threshold, kept, residuals.labels, residuals.unit_of_row, where
@@ -112,6 +116,8 @@ _FITTED_NULL = When("with null='density' or 'mass'", lambda o: o["null"] != "iqr
 METHOD = Method(
     name="tmo",
     estimator=tmo,
+    title=citation.TITLE,
+    describe=citation.describe,
     summary="Keeps the pairs of units that many other outcomes show to be correlated",
     source="DellaVigna, Imbens, Kim and Ritzwoller, Using Multiple Outcomes to Adjust Standard "
     "Errors for Spatial Correlation",

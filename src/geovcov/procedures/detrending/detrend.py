@@ -26,7 +26,7 @@ from geovcov.models.infer_panel import with_panel
 from geovcov.pipeline.run import run_method
 from geovcov.pipeline.settings import method_named
 from geovcov.pipeline.validate import locations_for, require_spatial, require_supported
-from geovcov.procedures.detrending import basis, operators
+from geovcov.procedures.detrending import basis, citation, operators
 from geovcov.procedures.detrending.diagnostics import BeforeAndAfter
 from geovcov.procedures.detrending.differences import Differences, averaged, differenced
 from geovcov.utils.options import choice
@@ -155,13 +155,14 @@ def _transformed(
 ) -> Inference:
     where, panel_notes = with_panel(design, where)
     varying: dict[str, Any] = {}
+    rows = design.nobs
     if method == "lbmgls":
         design, where, varying = averaged(design, where, _groupings(estimator, given))
     h, title = _differences(where, method, own)
     new = differenced(design, h, method, varying)
     found = run_method(new, estimator, given, where)
     return replace(
-        found,
+        found.with_sentences(before=citation.transformed(method, title, new.nobs < rows)),
         label=f"{title}; {found.label}",
         diagnostics=_diagnostics(design, new.outcome, where, "After the transformation"),
         notes=(*found.notes, *panel_notes),
@@ -221,6 +222,7 @@ def _with_basis(
         given = {**given, "clusters": parts}
     found = run_method(new, estimator, given, where)
     details = {"splines": chosen.splines, "components": count, "bic": chosen.bic, **sims.details}
+    found = found.with_sentences(before=citation.with_basis(own, details, "clusters" in given))
     assert design.outcome is not None
     trend = chosen.columns @ (chosen.columns.T @ design.outcome) / design.nobs
     diagnostics = _diagnostics(design, design.outcome - trend, where, "Less its fit on the basis")

@@ -15,6 +15,11 @@ from geovcov.procedures.quantities.expressions import Expression, term_named
 from geovcov.utils.options import number
 
 _STEP = 1e-5
+_LINEAR = (
+    "Each linear combination is given the standard error and the test that it would have as a "
+    "coefficient of the rewritten model."
+)
+_NONLINEAR = "Nonlinear functions of the coefficients are linearized by the delta method."
 
 
 def lincom(fit: Any, combinations: Any) -> Inference:
@@ -63,7 +68,8 @@ def lincom(fit: Any, combinations: Any) -> Inference:
             )
     weights = pd.DataFrame([[row.get(term, 0.0) for term in terms] for row in rows.values()])
     sums = Combinations.linear(weights.set_axis(rows).set_axis(terms, axis=1), found.table.estimate)
-    return _combined(found, sums._replace(values=sums.values + pd.Series(constants)))
+    result = _combined(found, sums._replace(values=sums.values + pd.Series(constants)))
+    return result.with_sentences(after=[_LINEAR])
 
 
 def nlcom(fit: Any, functions: Any) -> Inference:
@@ -101,7 +107,8 @@ def nlcom(fit: Any, functions: Any) -> Inference:
             raise GeovcovError(f'{name}: give text such as "x / c", or a function.')
         values[name] = _value(name, function, table.estimate)
         slopes[name] = _gradient(name, function, table.estimate, _STEP * sizes)
-    return _combined(found, Combinations(pd.DataFrame(slopes).T, pd.Series(values)))
+    result = _combined(found, Combinations(pd.DataFrame(slopes).T, pd.Series(values)))
+    return result.with_sentences(after=[_NONLINEAR])
 
 
 def _are_weights(given: Any) -> bool:

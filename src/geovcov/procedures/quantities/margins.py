@@ -95,7 +95,12 @@ def margins(fit: Any, terms: Any = None, at: Any = None, data: Any = None) -> In
         result = combine(found, wanted)
     fixed = f" at {next(iter(settings))}" if at and len(settings) == 1 else ""
     result = result.with_details({"quantity": f"Average marginal effects{fixed}"} | result.details)
-    return replace(result, warnings=(*result.warnings, *log))
+    held = ", with some variables held at given values" * bool(at)
+    said = (
+        f"Marginal effects are averaged over the sample{held}, and their standard errors come from "
+        "the delta method, which takes the regressors as fixed."
+    )
+    return replace(result.with_sentences(after=[said]), warnings=(*result.warnings, *log))
 
 
 def _require_supported(design: Design, found: Inference) -> None:

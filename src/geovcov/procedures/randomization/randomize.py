@@ -141,4 +141,14 @@ def randomize(
         }
     notes = (*where.notes, *panel_notes, *(f"Warning: {message}" for message in warned))
     estimates = tuple(float(design.estimates[design.index_of(name)]) for name in terms)
-    return Randomization(tuple(terms), sides, tuple(headline), seed, n_jobs, notes, estimates)
+    fields = [field for one in sources.values() for field in getattr(one, "fields", ())]
+    fixed = {"range": range, "spatial share": structure}
+    facts = {
+        "trend": trend,
+        "score": design.curvature is not None,
+        "effects": any(field.net_of_effects for field in fields),
+        "fixed": [name for name, value in fixed.items() if value is not None],
+    }
+    return Randomization(
+        tuple(terms), sides, tuple(headline), seed, n_jobs, notes, estimates, facts
+    )

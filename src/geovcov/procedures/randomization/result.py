@@ -94,6 +94,8 @@ class Randomization(Result):
     _notes: tuple[str, ...]
     estimates: tuple[float, ...]
     """Those of the terms, by which a table recognizes the fit."""
+    facts: dict[str, Any]
+    """What `cite` needs, and the details lack."""
 
     @property
     def p_x(self) -> float:

@@ -32,6 +32,7 @@ class Field:
     of_row: Codes | slice
     left: Array
     """What the trend leaves of the real variable."""
+    net_of_effects: bool = False
 
     def noise(self, rng: np.random.Generator, count: int) -> Array:
         return self.covariance.draw(rng, count, self.ranks)[self.of_row]
@@ -133,7 +134,8 @@ def _fit_field(
     if not effects:
         covariance = Covariance.with_variance(layout, covariance.parameters, left.var(ddof=1))
     ranks = layout.ranks(np.abs(left))
-    return Field(trend, float(1 - left.var() / values.var()), covariance, ranks, of_row, left)
+    explained = float(1 - left.var() / values.var())
+    return Field(trend, explained, covariance, ranks, of_row, left, bool(effects))
 
 
 @dataclass(frozen=True, eq=False)

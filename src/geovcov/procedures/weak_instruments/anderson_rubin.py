@@ -20,6 +20,7 @@ from geovcov.data.locations import PANEL, PLACE, Where
 from geovcov.errors import GeovcovError, WarningLog, listing, warn
 from geovcov.hosts.bridge import design_of
 from geovcov.models.derived import endogenous_terms, excluded_instruments, first_stage, reduced_form
+from geovcov.pipeline.account import accounted
 from geovcov.pipeline.bias.check import check_bias
 from geovcov.pipeline.own_clusters import report_dropped_clusters
 from geovcov.pipeline.run import prepare
@@ -151,7 +152,8 @@ def _inverted(
     statistic, p = regression.test(inference)
     with WarningLog():
         strength, first_p = regression.test(regression.infer(EDGE))
-    if method.is_quadratic(regression.options) or method.quadratic_in_outcome:
+    exact = method.is_quadratic(regression.options) or method.quadratic_in_outcome
+    if exact:
         arcs, p_values = solved(regression, 1 - level, inference)
     else:
         arcs, p_values = scanned(regression, 1 - level, {angle: p, EDGE: first_p}, n_jobs)
@@ -166,6 +168,9 @@ def _inverted(
         return float(np.sign(angle) * np.inf if abs(angle) == EDGE else regression.value_at(angle))
 
     curve = curve[np.abs(curve.index) < EDGE]
+    tested = accounted(inference, design, method, regression.where, regression.options)
+    controls = tuple(name for name in design.names if name not in regression.instruments)
+    tested = replace(tested, account=replace(tested.account, untested=controls))
     return AndersonRubin(
         term=term,
         estimate=float(regression.centre),
@@ -178,4 +183,6 @@ def _inverted(
         _intervals=tuple((end(low), end(high)) for low, high in arcs),
         _curve=curve.set_axis(regression.value_at(curve.index)),
         _scale=regression.scale,
+        searched=not exact,
+        variance=tuple(tested.account.sentences(tested)),
     )

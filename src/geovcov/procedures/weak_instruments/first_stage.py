@@ -42,6 +42,7 @@ class FirstStage(Result):
     _strength: Strength
     label: str
     warnings: tuple[str, ...]
+    method: str
 
     @property
     def table(self) -> pd.DataFrame:
@@ -101,7 +102,7 @@ def first_stage(fit: Any, data: Any = None) -> FirstStage:
             found = own_setting(found, design).infer(design, where)
     _require_instruments(found.strength)
     assert found.strength is not None
-    return FirstStage(found.strength, _label(found), tuple(_about_instruments(found)))
+    return FirstStage(found.strength, _label(found), tuple(_about_instruments(found)), found.method)
 
 
 def _require_instruments(sign: Any) -> None:

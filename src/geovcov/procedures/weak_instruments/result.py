@@ -54,6 +54,9 @@ class AndersonRubin(Result):
     """The p-value at each value that was tried."""
     _scale: float
     _notes: tuple[str, ...] = ()
+    searched: bool = False
+    variance: tuple[str, ...] = ()
+    """For `cite`: whether the set's ends came from a search, and the method's sentences."""
 
     @property
     def intervals(self) -> list[tuple[float, float]]:

@@ -1,0 +1,1 @@
+"""`cite`: the methods paragraph of a paper, and its references."""

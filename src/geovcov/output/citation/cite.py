@@ -1,0 +1,172 @@
+"""From any results to paragraphs and a list of references."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from geovcov import __version__
+from geovcov.core.account import Sentences
+from geovcov.core.design import Design
+from geovcov.core.inference import Inference, Text
+from geovcov.core.method import DEFAULT
+from geovcov.errors import GeovcovError
+from geovcov.hosts.bridge import is_fit
+from geovcov.output.citation.procedures import describe
+from geovcov.procedures.own_method import own_inference
+from geovcov.utils import prose
+from geovcov.utils.bibliography import Work, joined, works, years
+from geovcov.utils.options import choice
+
+_OURS = "geovcov"
+
+
+def cite(result: Any = (), format: str = "text") -> str:
+    """Write the paragraph for a paper's methods section, and list its references.
+
+    It gives the options as they were resolved, any repair or approximation, and geovcov's version.
+    It says what is published and what is geovcov's own. Nothing is estimated again.
+
+    Parameters
+    ----------
+    result
+        A fit whose vcov is one of geovcov's; an `Inference`, such as that of `infer`, `detrend`,
+        `lincom` or `margins`; or the result of a test or a study, such as `randomize`. A list is
+        read as a table's columns, and a dict names them, or names panels of them. Without a result,
+        it cites geovcov alone.
+    format
+        ``"text"`` for the paragraph and its references, or ``"bibtex"`` for their entries.
+
+    Returns
+    -------
+    str
+        Plain text, with each paragraph on one line.
+
+    Examples
+    --------
+    >>> import geovcov as gv, numpy as np, pandas as pd
+    >>> columns = np.random.default_rng(0).uniform(30, 45, (200, 4))
+    >>> towns = pd.DataFrame(columns, columns=["lat", "lon", "x", "y"])
+    >>> fit = gv.fit("y ~ x", towns, "conley", cutoff=100)
+    >>> print(*gv.cite(fit).split(". ")[:2], sep="\\n")
+    Standard errors allow for spatial correlation by the spatial HAC estimator of Conley (1999)
+    They use a uniform kernel with a cutoff of 100 km in great-circle distance
+    >>> gv.cite(fit, format="bibtex").splitlines()[0]
+    '@article{conley1999,'
+    """
+    choice("format", format, ("text", "bibtex"))
+    return Citation.of(result).written(format)
+
+
+class Citation(NamedTuple):
+    text: str
+    keys: Sequence[str]
+    version: str = __version__
+
+    @classmethod
+    def of(cls, result: Any) -> "Citation":
+        paragraphs = list(_paragraphs(list(_entries(result)))) or [""]
+        ending = f"The calculations use geovcov, version {__version__} {prose.see(_OURS)}."
+        text = "\n\n".join(paragraphs) + " " * bool(paragraphs[0]) + ending
+        keys = list(dict.fromkeys(prose.cited(text)))
+        return cls(prose.with_citations(text, years([works()[key] for key in keys])), keys)
+
+    def written(self, format: str) -> str:
+        listed = [
+            _versioned(works()[key], self.version) for key in sorted(self.keys, key=_alphabetical)
+        ]
+        if format == "bibtex":
+            return Text("\n\n".join(work.bibtex for work in listed) + "\n")
+        year = years(listed)
+        lines = [f"{work.reference(year[work.key])} {work.link}".strip() for work in listed]
+        return Text("\n\n".join([self.text, "References", *lines]))
+
+
+class _Entry(NamedTuple):
+    result: Any
+    name: str
+    """The key of the dict that holds it, if any."""
+    place: int
+    """From 1 among the fits of a list. A lone fit has 0, and so has any other result."""
+
+
+def _entries(given: Any, name: str = "") -> Iterator[_Entry]:
+    given = given.to_list() if hasattr(given, "all_fitted_models") else given
+    if isinstance(given, Mapping):
+        for key, inner in given.items():
+            yield from _entries(inner, prose.literal(key))
+    elif isinstance(given, list | tuple):
+        count = 0
+        for one in (entry for inner in given for entry in _entries(inner, name)):
+            count += isinstance(one.result, Inference)
+            yield one._replace(place=count) if one.name == name else one
+    else:
+        fit = is_fit(given) or isinstance(given, Design)
+        yield _Entry(own_inference(given) if fit else given, name, 0)
+
+
+def _paragraphs(entries: list[_Entry]) -> Iterator[str]:
+    """One for each method among the fits, and then one for each kind of test or study."""
+    if entries and all(_is_hosts_own(entry.result) for entry in entries):
+        raise GeovcovError(
+            f"These standard errors ({entries[0].result.label}) are the host's own, so geovcov has "
+            f"nothing to cite. Pass gv.infer(fit, {DEFAULT!r}), or give the fit one of geovcov's "
+            "methods as its vcov."
+        )
+    kinds: dict[type, list[_Entry]] = defaultdict(list)
+    for entry in sorted(entries, key=lambda entry: not isinstance(entry.result, Inference)):
+        kinds[type(entry.result)].append(entry)
+    for kind, alike in kinds.items():
+        if kind is not Inference:
+            alike = [entry._replace(place=place) for place, entry in enumerate(alike, 1)]
+        methods: dict[str, dict[int, Sentences]] = defaultdict(dict)
+        for index, entry in enumerate(alike):
+            said = list(filter(None, describe(entry.result)))
+            methods[prose.wording(said[0])][index] = said
+        noun = "column" if kind is Inference else "case"
+        for accounts in methods.values():
+            yield " ".join(_sentences(accounts, alike, noun))
+
+
+def _sentences(accounts: dict[int, Sentences], entries: list[_Entry], noun: str) -> Iterator[str]:
+    """Each is said once, and names the entries that it holds for, unless those are all."""
+    order: list[str] = []
+    holders: dict[str, dict[int, str]] = defaultdict(dict)
+    for index, said in accounts.items():
+        following = len(order)
+        for sentence in reversed(said):  # a new one goes before the one that follows it
+            if (wording := prose.wording(sentence)) not in holders:
+                order.insert(following, wording)
+            following, holders[wording][index] = order.index(wording), sentence
+    for wording in order:
+        own, text = holders[wording], prose.merged(list(holders[wording].values()))
+        if len(own) < len(entries if wording == order[0] else accounts):
+            text = f"In {_places((entries[i] for i in own), noun)}, {text[0].lower()}{text[1:]}"
+        yield text
+
+
+def _places(entries: Iterable[_Entry], noun: str) -> str:
+    by_name: dict[str, list[str]] = defaultdict(list)
+    for entry in entries:
+        by_name[entry.name] += [str(entry.place)] * bool(entry.place)
+    each = []
+    for name, places in by_name.items():
+        numbered = f"{noun}{'s' * (len(places) > 1)} {joined(places)}" * bool(places)
+        each.append(" of ".join(filter(None, [numbered, name])))
+    return joined(each)
+
+
+def _is_hosts_own(result: Any) -> bool:
+    return isinstance(result, Inference) and not result.method
+
+
+def _alphabetical(key: str) -> tuple[str, str, str]:
+    return works()[key].authors.casefold(), works()[key].fields["year"], key
+
+
+def _versioned(work: Work, version: str) -> Work:
+    if work.key != _OURS:
+        return work
+    note = f"Version {version}"
+    bibtex = f"{work.bibtex[:-1]}  note = {{{note}}},\n}}"
+    return replace(work, bibtex=bibtex, fields={**work.fields, "note": note})
