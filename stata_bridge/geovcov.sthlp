@@ -36,6 +36,10 @@ written for the project's tests, with stand-ins for Stata's estimators. Run the
 
 {p 8 16 2}{cmd:geovcov anderson_rubin} [{cmd:,} {opt value(#)} {opt vce(method)} {it:options}]
 
+{pstd}After {cmd:geovcov}
+
+{p 8 16 2}{cmd:geovcov cite} [{cmd:,} {opt bib:tex}]
+
 {pstd}On its own
 
 {p 8 16 2}{cmd:geovcov} {depvar} [{indepvars}] [{cmd:(}{it:endogenous} {cmd:=} {it:instruments}{cmd:)}]
@@ -241,6 +245,9 @@ years apart count in those. A note under the table says how places and times wer
 {cmd:geovcov compare} runs every method on one term. Neither changes {cmd:e()}. Without
 {cmd:seed()}, {cmd:set seed} fixes their draws.
 
+{pstd}{cmd:geovcov cite} prints a paragraph for a paper's methods section, on the standard errors that are in
+{cmd:e()}, with its references. {opt bibtex} prints those as BibTeX. It needs no data, and changes nothing.
+
 {pstd}{cmd:geovcov unit_root} tests whether a variable, or a model's errors and outcome, wander across the
 whole map. It returns {cmd:r(p_i1)} for the null of a unit root and {cmd:r(p_i0)} for that of weak correlation.
 Unless the outcome is stationary, run {cmd:geovcov detrend}, which estimates the model again without its
@@ -308,6 +315,7 @@ with three levels or more, unless there is nothing else{p_end}
 {synopt:{cmd:e(F) e(p_F) e(df_m)}}the test of all the slopes, if the method has a joint test, and their number{p_end}
 {synopt:{cmd:e(vce) e(vcetype) e(vce_options) e(label)}}the method, its title, its options, and a line for a table note{p_end}
 {synopt:{cmd:e(location) e(notes)}}the location options that were used, and the note under the table{p_end}
+{synopt:{cmd:e(cite) e(cite_keys) e(cite_version)}}what {cmd:geovcov cite} prints: the paragraph, its references, and geovcov's version{p_end}
 {synopt:{cmd:e(after) e(after_clustvar)}}the command line that {cmd:geovcov} followed, and its clusters{p_end}
 {synopt:{cmd:e(absvars) e(clustvar) e(offset)}}as usual, with {cmd:e(wtype)}, {cmd:e(wexp)} and {cmd:e(family)}{p_end}
 {synopt:{cmd:e(instd) e(insts) e(exexog)}}endogenous variables, all instruments, and the excluded ones{p_end}

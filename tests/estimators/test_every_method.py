@@ -24,6 +24,7 @@ import geovcov as gv
 from geovcov.core.method import ABILITIES
 from geovcov.core.option import REPAIR
 from geovcov.pipeline import registry
+from geovcov.utils import prose
 from geovcov.utils.cache import geometry
 from samples import LINKED, everything, with_links
 
@@ -148,6 +149,25 @@ def test_the_declaration_matches_the_code(name):
     assert all(p.default is p.empty for p in taken), "defaults belong in the declaration"
     assert method.name == name and method.summary and method.source and method.estimator.__doc__
     assert all(o.help and (o.required or o.checked(o.default) == o.default) for o in method.options)
+
+
+@every_variant
+def test_cite_describes_it_from_a_pickle(name, options, periods):
+    method, found = registry.find(name), infer(design(data(60, periods)), name, **options)
+    text, keys = gv.cite(pickle.loads(pickle.dumps(found))), prose.cited(method.title)
+    assert keys and all(f"{{{key}," in gv.cite(found, "bibtex") for key in keys[:1])
+    assert f"{found.nobs} observations" in text and not re.search(r"[\0-\t{}]|nan|None", text)
+    assert ("60 distinct sites" in text) == located(method)
+    assert ("approxim" in text.lower().split("references")[0]) == ("approx" in options)
+
+
+@methods()
+def test_cite_tells_apart_the_options_that_move_a_number(name):
+    model = design(data())
+    results = filter(None, (attempt(model, name, one) for one in one_more(name, usual(name))))
+    told = {}
+    for found in results:
+        assert agree(found, told.setdefault(gv.cite(found), found)), found.given_options
 
 
 @every_variant

@@ -62,7 +62,7 @@ def register(
     summary
         A line for `methods`; by default the first of the function's docstring.
     source
-        The paper behind it, for `methods`.
+        The paper behind it, for `methods` and `cite`.
     needs
         Any of ``"sites"``, ``"panel"``, ``"residuals"``, ``"residualize"``, ``"refits"`` and
         ``"outcomes"``.

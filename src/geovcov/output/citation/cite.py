@@ -44,9 +44,6 @@ def cite(result: Any = (), format: str = "text") -> str:
 
     Examples
     --------
-    >>> import geovcov as gv, numpy as np, pandas as pd
-    >>> columns = np.random.default_rng(0).uniform(30, 45, (200, 4))
-    >>> towns = pd.DataFrame(columns, columns=["lat", "lon", "x", "y"])
     >>> fit = gv.fit("y ~ x", towns, "conley", cutoff=100)
     >>> print(*gv.cite(fit).split(". ")[:2], sep="\\n")
     Standard errors allow for spatial correlation by the spatial HAC estimator of Conley (1999)

@@ -16,6 +16,7 @@ from geovcov.procedures.compare import Comparison
 from geovcov.procedures.covariogram import Covariogram
 from geovcov.procedures.mantel import MantelTest
 from geovcov.procedures.persistence.result import UnitRoot
+from geovcov.procedures.persistence.spectrum import EXACT_SITES
 from geovcov.procedures.quantities.multiple_tests import MultipleTests
 from geovcov.procedures.randomization.result import Randomization
 from geovcov.procedures.robustness import Robustness
@@ -144,7 +145,9 @@ def _unit_root(test: UnitRoot) -> Sentences:
         f"They use the {details['q']} lowest-frequency patterns on {figure(details['sites'])} "
         f"sites, and are read together at the {100 * test._options.alpha:g}% level, as in "
         f"{by('becker2026')}.",
-        f"Their p-values are exact for Gaussian data, and are computed by the method of "
+        "Those sites are a fixed sample of all." * any("sample of" in n for n in test._notes),
+        "The patterns are found by Nyström's approximation." * (details["sites"] > EXACT_SITES),
+        f"The p-values are exact for Gaussian data, and are computed by the method of "
         f"{by('imhof1961')}.",
     ]
 

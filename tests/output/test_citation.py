@@ -1,0 +1,223 @@
+"""What gv.cite says, and that it says whose each part is."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyfixest as pf
+import pytest
+
+import geovcov as gv
+from geovcov.cli import main
+from geovcov.pipeline import registry
+from geovcov.utils.bibliography import works
+from samples import LINKED, everything, with_links
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ROOT = Path(__file__).parents[2]
+TOWNS, PANEL = with_links(everything(60)), everything(30, 4)
+IN_TIME = {"unit": "id", "time": "year"}
+OURS = "geovcov's own"
+
+
+def said(result):
+    return gv.cite(result).partition("\n\nReferences")[0]
+
+
+def fit(vcov, formula="y ~ x + c", data=TOWNS, **options):
+    return gv.fit(formula, data, vcov, **options)
+
+
+@pytest.mark.parametrize(
+    ("vcov", "options", "ours", "words"),
+    [
+        ("matern", {}, True, "extends the direct estimator of Kelly (2020)"),
+        ("matern", {"preset": "paper"}, False, "normal critical values"),
+        ("matern", {"preset": "paper", "robust": True}, True, "rescaled"),
+        ("matern", {"preset": "paper", "likelihood": "reml"}, False, "a departure from that paper"),
+        ("matern", {"robust": False}, True, "geovcov's variant"),
+        ("matern", {"cluster": "district"}, True, "the same district (10 clusters)"),
+        ("matern", {"groups": "region", "range": 200}, True, "range was set in advance"),
+        ("conley", {"cutoff": "100mi"}, False, "uniform kernel with a cutoff of 100 mi (160.9 km)"),
+        ("conley", {"cutoff": "auto"}, True, "effective range"),
+        ("conley", {"cutoff": 90, "preset": "conleyreg"}, False, "a Bartlett kernel"),
+        ("conley", {"cutoff": 2, "coords": ["lon", "lat"]}, False, "2 in the units of the coord"),
+        ("matern_hac", {}, False, "mean of their squared residuals"),
+        ("matern_hac", {"meat": "products"}, False, "the product of their residuals"),
+        ("scpc", {}, False, "Müller and Watson (2023)"),
+        ("bch", {"adjust": "bm"}, False, "Bell and McCaffrey (2002)"),
+        ("bch", {"clusters": 2}, False, "with 1 degree of freedom"),
+        ("crs", {"clusters": 17, "draws": 200}, False, "200 random sign changes (seed 0)"),
+        ("dyadic", {"members": LINKED["members"]}, False, "Tabord-Meehan (2019)"),
+    ],
+)
+def test_whose_it_is(vcov, options, ours, words):
+    text = said(fit(vcov, "y ~ x", **options))
+    assert words in text and (OURS in text) == ours
+
+
+def test_the_figures_are_those_of_the_result():
+    found = fit("matern", "y ~ x").spatial
+    reach, df = re.search(r"range of ([\d,.]+) km.* with ([\d.]+) degrees", said(found)).groups()
+    assert float(reach.replace(",", "")) == pytest.approx(found.details["effective_range"], 0.006)
+    assert float(df) == pytest.approx(found.degrees_of_freedom["x"], 0.006)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "each unit with itself at all lags"),
+        ({"lag": 0}, "serial correlation is not allowed for"),
+        ({"lag": 2}, "lag of 2 periods, with a Bartlett kernel (Newey and West 1987)"),
+        ({"across_periods": True}, "across periods too"),
+    ],
+)
+def test_a_panel(options, words):
+    text = said(fit("conley", "y ~ x | id + year", PANEL, cutoff=100, **IN_TIME, **options))
+    assert words in text and "120 observations on 30 units (id) in 4 periods (year)" in text
+
+
+def test_a_repair_is_reported():
+    repaired, kept = (fit("conley", cutoff=900, repair=choice) for choice in (True, False))
+    assert repaired.spatial.details["repaired"] and "set to zero" in said(repaired)
+    assert "left as it is" in said(kept) and "semidefinite" not in said(fit("bch"))
+
+
+def test_shift_share():
+    def text(**options):
+        return said(
+            fit("shift_share", "y ~ z", TOWNS.assign(z=shares @ shocks), shares=shares, **options)
+        )
+
+    shares = TOWNS.filter(like="share").abs()
+    shocks = pd.Series(np.random.default_rng(0).normal(size=shares.shape[1]), shares.columns)
+    assert "Adão" in text() and "Borusyak" not in text() and "normal critical" in text()
+    assert "Borusyak" in text(shocks=shocks) and "Adão" not in text(shocks=shocks)
+    assert "AKM0" in text(impose_null=True) and "normal" not in text(impose_null=True)
+
+
+def test_models_and_combinations():
+    mean = TOWNS.y.mean()
+    influence = pd.DataFrame({"mean": (TOWNS.y - mean) / len(TOWNS)})
+    bare = gv.Design.from_influence(pd.Series({"mean": mean}), influence, TOWNS)
+    assert "each estimate's influence function" in said(gv.infer(bare, "matern"))
+    assert "Parente and Santos Silva" in said(pf.quantreg("y ~ x", TOWNS, vcov="bch"))
+    adjusted = fit("bch", adjust="bm")
+    total = gv.lincom(adjusted, "x + c")
+    assert f"{total.degrees_of_freedom.item():.3g} degrees" in said(total)
+    assert "delta method" in said(gv.nlcom(adjusted, "x / c")) and "delta" not in said(total)
+    assert "Marginal effects" in said(gv.margins(adjusted))
+
+
+def test_a_tables_columns():
+    columns = [fit("hetero"), *(fit("conley", cutoff=cutoff) for cutoff in (50, 80, 50))]
+    columns += [fit("conley", data=TOWNS[:40], cutoff=50), fit("im")]
+    usual, conley, im = said(columns).split("\n\n")
+    assert usual.startswith("In column 1, standard errors are of the usual kind")
+    assert conley.startswith("In columns 2, 3, 4 and 5, ") and conley.count("Conley") == 1
+    assert "In columns 2, 4 and 5, they use a uniform kernel with a cutoff of 50 km" in conley
+    assert "with 37 to 57 degrees" in conley and "has 40 to 60 observations" in conley
+    assert im.startswith("In column 6, ")
+    assert said([columns[1]] * 2) == said(columns[1])
+    assert "In column 2 of Panel A, they" in said({"Panel A": columns[1:3], "B": columns[1]})
+    several = pf.feols("y + d ~ x", TOWNS, vcov="bch")
+    assert said(several) == said(several.to_list()[0])
+
+
+def test_the_references_are_those_that_the_text_names():
+    results = [fit("matern"), fit("matern_hac")]
+    text, _, listed = gv.cite(results).partition("\n\nReferences\n\n")
+    assert "Kelly (2020a)" in text and "Kelly (2020b)" in text
+    keys = re.findall(r"^@\w+\{(\w+),", gv.cite(results, format="bibtex"), re.M)
+    assert len(keys) == len(listed.split("\n\n")) == len(re.findall(r"\d{4}[ab]?\)", text))
+    for key, line in zip(keys, listed.split("\n\n"), strict=True):
+        assert works()[key].authors in text and works()[key].fields["title"] in line
+
+
+def test_tests_and_studies():
+    plain, iv = fit("bch"), fit("conley", "y ~ c | d ~ z", cutoff=100)
+    expected = [
+        (gv.randomize(plain, "x", draws=19, side="x", trend=0), "Kelly (2021)", "no trend"),
+        (gv.randomize(iv, "d", draws=19), "geovcov adds the use of the reduced form", "19 draws"),
+        (gv.randomize(plain, "x", draws=19, assignment="id"), "permuted among 60", "Barrios"),
+        (gv.anderson_rubin(iv, level=0.9), "90% confidence set for d", "cutoff of 100 km"),
+        (gv.first_stage(iv), "Kleibergen and Paap (2006)", OURS),
+        (gv.unit_root(TOWNS, "y", q=10), "Müller and Watson (2024)", "10 lowest"),
+        (gv.detrend(plain, "lbmgls"), "LBM-GLS", "SCPC"),
+        (gv.detrend(plain, "iso", radius=300), "less the mean within 300 km", "Becker"),
+        (gv.detrend(plain, "basis", draws=0, clusters=4), "Conley and Kelly (2025)", "(n−K)"),
+        (gv.multiple_tests([plain, fit("bch", "d ~ x")], "x"), "Holm (1979)", "their bootstrap"),
+        (gv.moran(plain, neighbours=7), "Moran (1950)", "7 nearest"),
+        (gv.mantel(TOWNS, "y", draws=99, seed=3), "Mantel (1967)", "(seed 3)"),
+        (gv.covariogram(TOWNS, "y", bandwidth=100), "covariance of y", "Barrios"),
+        (gv.compare(plain, "x", methods=["hc1", "im"]), "usual", "Ibragimov and Müller (2010)"),
+        (gv.calibrate(plain, "x", methods=["bch"], draws=20, n_jobs=1), "20 draws", "Bester"),
+    ]
+    for result, *phrases in expected:
+        assert all(phrase in said(result) for phrase in phrases), said(result)
+    assert "column" not in said([plain, expected[0][0]])
+    assert "usual kind" in said(gv.first_stage(fit("hetero", "y ~ c | d ~ z")))
+
+
+def test_a_registered_method_is_not_passed_off_as_ours(monkeypatch):
+    monkeypatch.setattr(registry, "registered", {})
+
+    def wider(design, stretch=2):
+        return gv.Inference.student(design, stretch * np.eye(3), df=7, label="Wider {x}")
+
+    gv.register("wider", wider, source="A note of our own")
+    text = said(fit("wider", stretch=3))
+    assert "the estimator wider (A note of our own)" in text and "not part of it" in text
+    assert '"Wider {x}", with stretch = 3' in text and "7 degrees" in text
+
+
+def test_a_users_names_stay_text():
+    name = "a {0} $b \\cite{c} \x01{}\x01conley1999\x01"
+    text = said(fit("bch", data=TOWNS.rename(columns={"district": name}), clusters=name))
+    assert "defined by a {0} $b \\cite{c} {} conley1999." in text
+
+
+def test_refusals():
+    for result, words in [
+        (fit("hetero"), r"host's own.*gv\.infer\(fit, 'matern'\)"),
+        (gv.lincom(fit("hetero"), "x + c"), "host's own"),
+        (gv.Design.from_arrays(TOWNS.y, TOWNS[["x"]]), "no standard errors yet"),
+        (None, "cannot describe a NoneType"),
+        (TOWNS, "cannot describe a DataFrame"),
+    ]:
+        with pytest.raises(gv.GeovcovError, match=words):
+            gv.cite(result)
+    with pytest.raises(gv.GeovcovError, match="bibtex"):
+        gv.cite(fit("bch"), format="bib")
+
+
+def test_geovcovs_own_entry_agrees_with_its_metadata():
+    cff, ours = (ROOT / "CITATION.cff").read_text("utf-8"), works()["geovcov"]
+    assert f'title: "{ours.fields["title"]}"'.lower() in cff.lower()
+    assert f"name: {ours.authors}\n" in cff and f"\nversion: {gv.__version__}\n" in cff
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert f"note = {{Version {project['version']}}}" in gv.cite(format="bibtex")
+
+
+def test_the_command_line(tmp_path, capsys):
+    def run(*words):
+        return main(list(words)), capsys.readouterr().out
+
+    TOWNS.to_csv(file := str(tmp_path / "towns.csv"))
+    model, expected = [file, "y ~ x + c", "--vcov", "bch"], fit("bch")
+    assert run("cite", *model) == (0, gv.cite(expected) + "\n")
+    assert (
+        run("cite", *model, "--format", "bibtex")[1].strip() == gv.cite(expected, "bibtex").strip()
+    )
+    assert run("fit", *model, "--cite")[1].endswith(f"\n\n{gv.cite(expected)}\n")
+    assert "Kelly (2021)" in run("randomize", *model[:2], "--term=x", "--draws=19", "--cite")[1]
+    assert run("cite") == (0, gv.cite() + "\n")
+    assert run("fit", *model, "--cite", "--json")[0] == run("cite", file)[0] == 2
+
+
+def test_the_manual_quotes_what_is_written():
+    page = (ROOT / "docs/citing.md").read_text("utf-8")
+    quoted = " ".join(re.findall(r"^> (.*)", page, re.M))
+    assert quoted == said(fit("conley", "y ~ x", everything(120), cutoff=100))
