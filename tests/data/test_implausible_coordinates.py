@@ -42,7 +42,8 @@ def grid(step):
         (lambda: with_rows(real("us_states.csv"), (40, 83)), "rows 49.*sign changed"),
         (
             lambda: with_rows(
-                real("devotion.dta").assign(lat=lambda f: f.Y, lon=lambda f: f.X), (2, 48)
+                gv.read(data_path("devotion.dta")).assign(lat=lambda f: f.Y, lon=lambda f: f.X),
+                (2, 48),
             ),
             "exchanged",
         ),
@@ -67,7 +68,7 @@ def test_codes_outside_the_globe_and_on_a_plane():
 
 def test_degrees_under_other_names_as_planar():
     with pytest.warns(gv.GeovcovWarning, match="look like degrees"):
-        sites(real("devotion.dta"), coords=["X", "Y"])
+        sites(gv.read(data_path("devotion.dta")), coords=["X", "Y"])
     with pytest.warns(gv.GeovcovWarning, match="look like degrees"):
         sites(
             real("persistence/alesina_plough.csv")[AXES].set_axis([*"YX"], axis=1), coords=[*"XY"]

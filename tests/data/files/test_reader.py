@@ -171,6 +171,25 @@ def test_an_old_stata_file():
     assert len(gv.read(data_path("devotion.dta")).dropna(subset=["X", "Y"])) == 80
 
 
+@pytest.mark.parametrize("pandas", [pd.__version__, "2.2.2"], ids=["installed", "pandas 2"])
+@pytest.mark.parametrize(("version", "types"), [(110, b"b\x83"), (111, b"\xfb\x04")])
+def test_bytes_go_up_to_126_in_old_stata_files(version, types, pandas, tmp_path, monkeypatch):
+    def fields(width, *texts):
+        return b"".join(text.ljust(width, b"\0") for text in texts)
+
+    head = bytes([version, 2, 1, 0, 2, 0, 3, 0, 0, 0]) + bytes(81 + 18) + types
+    head += fields(33, b"age", b"town") + bytes(6) + fields(12, b"%8.0g", b"%4s")
+    head += fields(33, b"", b"") + fields(81, b"Age", b"") + bytes(5)
+    path = saved(tmp_path, head + b"\x07Bonn\x7eK\xf6ln\x7fUlm\0", "old.dta")
+    monkeypatch.setattr(pd, "__version__", pandas)
+    found = gv.read(path, encoding="cp1252")
+    np.testing.assert_array_equal(found.age, [7, 126, np.nan])
+    assert list(found.town) == ["Bonn", "Köln", "Ulm"]
+    assert found.attrs["variable_labels"] == {"age": "Age"}
+    with pytest.raises(gv.GeovcovError, match=r"cut\.dta"):
+        gv.read(saved(tmp_path, path.read_bytes()[:-3], "cut.dta"))
+
+
 def test_missing_and_unknown_files(tmp_path):
     with pytest.raises(gv.GeovcovError, match=r"Did you mean 'data\.csv'"):
         gv.read(saved(tmp_path, TEXT).with_name("date.csv"))

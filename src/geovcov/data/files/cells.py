@@ -14,7 +14,8 @@ MIXED = "mixed_columns"
 CODES = "code_columns"
 """The key for columns that could be numbers, and were kept as text."""
 
-_MISSING = r"(?i)|\.[a-z]?|na|n/a|nan|null|none|<na>|#n/a|#null!|#num!|#div/0!|#value!|-+|–|—"
+# Alternatives stand in a group, since the `fullmatch` of pandas 2.2 anchors only the outer two.
+_MISSING = r"(?i:|\.[a-z]?|na|n/a|nan|null|none|<na>|#n/a|#null!|#num!|#div/0!|#value!|-+|–|—)"
 _GAPS = " \xa0\u202f'’"
 
 
@@ -26,7 +27,7 @@ def _pattern(decimal: str) -> str:
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
 _CODE = r"\d+(?:\.\d{1,3}|[eE]\d+)?"
-_DATE = r"\d\d?\.\d\d?\.\d{4}|\d{4}\.\d\d?\.\d\d?"
+_DATE = r"(?:\d\d?\.\d\d?\.\d{4}|\d{4}\.\d\d?\.\d\d?)"
 _DECORATED = r"[-+−(<>]?\s*[$€£¥]?\s*[-+−]?[\d.,' ０-９．]*[\d０-９]\s*[-%$€£¥°*)]*\s*[NSEW]?"
 
 
@@ -123,7 +124,7 @@ def _merged_codes(values: pd.Series, numbers: pd.Series) -> str:
     distinct = values.drop_duplicates()
     read = numbers.loc[distinct.index]
     twins = distinct[read.duplicated(keep=False)]
-    marked = twins[twins.str.fullmatch(r"0\d[\d.]*|\d+\.\d*[1-9]0+|\d+[eE]\d+")]
+    marked = twins[twins.str.fullmatch(r"(?:0\d[\d.]*|\d+\.\d*[1-9]0+|\d+[eE]\d+)")]
     if marked.empty or not distinct.str.fullmatch(_CODE).all():
         return ""
     many = len(distinct) > max(20, len(values) / 2) and distinct.str.contains(r"\.").any()
@@ -148,7 +149,7 @@ def _words(cells: pd.Series, values: pd.Series) -> pd.Series:
 
 def _fault(values: pd.Series, place: str = "line") -> str:
     """Why a column of mostly numbers is not one of numbers, if it is such a column."""
-    numeric = values.str.fullmatch(f"{_DECORATED}|{_NUMBER['.']}|{_NUMBER[',']}")
+    numeric = values.str.fullmatch(f"(?:{_DECORATED}|{_NUMBER['.']}|{_NUMBER[',']})")
     if numeric.mean() < 0.6 or values.str.fullmatch(_DATE).all():
         return ""
     faults = min((values[~values.str.fullmatch(pattern)] for pattern in _NUMBER.values()), key=len)

@@ -26,15 +26,17 @@ _MOST_MILLISECONDS = 2.5e14
 def read_stata(path: Path, encoding: str | None = None) -> pd.DataFrame:
     if (version := _checked_format(path)) >= 120:
         return _read_with_aliases(path, version, encoding)
+    # pandas 2 refuses format 110, and in the other old ones takes a byte over 100 for missing.
+    too_old = 104 <= version <= 111 and pd.__version__.startswith("2.")
     try:
-        with (
-            warnings.catch_warnings(action="ignore", category=UnicodeWarning),
-            pd.read_stata(
-                path, iterator=True, convert_categoricals=False, convert_dates=False
-            ) as reader,
-        ):
-            frame, labels, sets = reader.read(), reader.variable_labels(), reader.value_labels()
-    except (struct.error, StopIteration, OverflowError, MemoryError) as error:
+        frame, labels, sets = (_by_pyreadstat if too_old else _by_pandas)(path)
+    except (
+        struct.error,
+        StopIteration,
+        OverflowError,
+        MemoryError,
+        pyreadstat.ReadstatError,
+    ) as error:
         raise GeovcovError("it is empty, cut short or not a Stata file. Save it again.") from error
     formats, set_of = _formats_and_label_sets(path)
     texts = [name for name in frame if frame[name].dtype.kind == "O"]
@@ -66,6 +68,27 @@ def read_stata(path: Path, encoding: str | None = None) -> pd.DataFrame:
     frame.attrs["value_labels"] = values
     frame.attrs |= {TIME_UNITS: units} if units else {}
     return frame
+
+
+def _by_pandas(path: Path) -> tuple[pd.DataFrame, dict, dict]:
+    """The values, the variables' labels and the sets of value labels."""
+    with (
+        warnings.catch_warnings(action="ignore", category=UnicodeWarning),
+        pd.read_stata(
+            path, iterator=True, convert_categoricals=False, convert_dates=False
+        ) as reader,
+    ):
+        return reader.read(), reader.variable_labels(), reader.value_labels()
+
+
+def _by_pyreadstat(path: Path) -> tuple[pd.DataFrame, dict, dict]:
+    frame, meta = pyreadstat.read_dta(
+        str(path), disable_datetime_conversion=True, encoding="iso-8859-1"
+    )
+    labels = {name: text or "" for name, text in meta.column_names_to_labels.items()}
+    numbers = [name for name, kind in meta.readstat_variable_types.items() if kind != "string"]
+    frame[numbers] = frame[numbers].apply(pd.to_numeric)  # integers with gaps come as objects
+    return frame, labels, meta.value_labels
 
 
 def _checked_format(path: Path) -> int:
