@@ -36,13 +36,13 @@ nav:
   - Reference:
       - Python:
           - reference/index.md
-          - reference/estimation.md
-          - reference/quantities.md
-          - reference/studies.md
-          - reference/dependence.md
-          - reference/trends.md
-          - reference/output.md
-          - reference/extending.md
+          - Standard errors: reference/estimation.md
+          - Combinations and many outcomes: reference/quantities.md
+          - Comparing methods: reference/studies.md
+          - Randomization and spatial correlation: reference/dependence.md
+          - Trends and weak instruments: reference/trends.md
+          - Tables and files: reference/output.md
+          - Your own model or estimator: reference/extending.md
       - Options of the methods: reference/options.md
       - Command line: reference/command-line.md
       - Interface and limits: interface.md

@@ -70,7 +70,7 @@ def options():
 
 def command_line():
     """Each command's help, with the flags that describe the model listed only once."""
-    text = build_app().generate_docs(output_format="markdown")
+    text = build_app().generate_docs(output_format="markdown").replace(" -m mkdocs", "")
     text = re.sub(r" \*\[default: (\(\)|False)\]\*", "", text[text.index("## geovcov ") :])
     text = re.sub(r"^\*\*(Arguments|Parameters)\*\*:\n", "", text, flags=re.M)
     model = re.compile(rf"^\* `--(?:{'|'.join(f.name for f in fields(ModelFlags))}) .*\n", re.M)

@@ -92,8 +92,8 @@ def fit(
 
     Returns
     -------
-    fit
-        pyfixest's own, whose tables show these standard errors. Under a geovcov method, its
+    Feols
+        pyfixest's own fit, whose tables show these standard errors. Under a geovcov method, its
         `spatial` is the `Inference`.
 
     Examples

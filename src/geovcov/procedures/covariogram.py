@@ -104,8 +104,8 @@ def covariogram(
 
     References
     ----------
-    Barrios, Diamond, Imbens and Kolesár, *Clustering, Spatial Correlations and Randomization
-    Inference*.
+    Barrios, Diamond, Imbens and Kolesár (2012), *Clustering, Spatial Correlations, and
+    Randomization Inference*.
 
     Examples
     --------

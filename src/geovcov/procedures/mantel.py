@@ -101,8 +101,8 @@ def mantel(
 
     References
     ----------
-    Barrios, Diamond, Imbens and Kolesár, *Clustering, Spatial Correlations and Randomization
-    Inference*.
+    Barrios, Diamond, Imbens and Kolesár (2012), *Clustering, Spatial Correlations, and
+    Randomization Inference*.
 
     Examples
     --------

@@ -71,7 +71,7 @@ def _statistics(
 class Randomization(Result):
     """What `randomize` returns.
 
-    The tests are those of Kelly, *Persistence, Randomization, and Spatial Noise*.
+    The tests are those of Kelly (2021), *Persistence, Randomization, and Spatial Noise*.
 
     Attributes
     ----------
