@@ -6,9 +6,23 @@ use_directory_urls: false # so that the site opens from the file system
 
 nav:
   - Start:
+      - geovcov: index.md
       - Tutorial: tutorial.md
+  - By design:
+      - A cross-section: designs/cross-section.md
+      - A survey: designs/survey.md
+      - A county panel: designs/county-panel.md
+      - Staggered adoption: designs/staggered.md
+      - Triple differences and county pairs: designs/triple-differences.md
+      - A border discontinuity: designs/border.md
+      - Instruments and shift-share: designs/instruments.md
+      - Gravity: designs/gravity.md
+      - Counts and choices: designs/counts-and-choices.md
+      - Rasters: designs/rasters.md
+      - Coming from Stata or R: designs/from-stata-or-r.md
   - Tasks:
       - Choosing a method: choosing.md
+      - Warnings and checks: checks.md
       - Locations and time: locations.md
       - Tables and files: tables.md
       - Comparing methods: studies.md
@@ -25,6 +39,7 @@ nav:
       - SCPC: scpc.md
       - TMO: tmo.md
       - A few large clusters: clusters.md
+      - Other fitted covariances: fitted-covariances.md
       - Stacked data: stacked.md
       - Dyadic data: dyadic.md
       - Shift-share: shift-share.md

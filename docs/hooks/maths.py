@@ -12,6 +12,16 @@ _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>'
 _CODE = re.compile(r"<code.*?</code>", re.S)
 _MISSED = re.compile(r"\$\$.*|\$[^$\n]*[\\_^][^$\n]*\$")
 
+_ENTITY = re.compile(r"&#x(?!0003[CE]|00026)\w+;")  # any but <, > and &
+_AS_IN_TEX = {
+    r"<mi>([Α-Ω])</mi>": r'<mi mathvariant="normal">\1</mi>',
+    r"(?<=[(\[,=]</mo>)<mo>−": '<mo form="prefix">−',
+    r"<mo>([/.])</mo>": r'<mo lspace="0" rspace="0">\1</mo>',
+    r"<m[io]>([A-Za-z]{2,})</m[io]>(?=<m[in])": r'<mo lspace="0" rspace="0.17em">\1</mo>',
+    r"<mo>([A-Za-z]{2,})</mo>": r'<mo lspace="0.17em" rspace="0">\1</mo>',
+}
+"""Upright Greek capitals, and the spaces around signs and the names of functions."""
+
 
 def to_mathml(latex, display):
     """Raises where the converter would let a mistake through as text."""
@@ -24,6 +34,9 @@ def to_mathml(latex, display):
         raise ValueError(repr(error)) from error
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         raise ValueError(f"{unknown[0]} is unknown")
+    mathml = _ENTITY.sub(lambda entity: html.unescape(entity[0]), mathml)
+    for pattern, replacement in _AS_IN_TEX.items():
+        mathml = re.sub(pattern, replacement, mathml)
     return mathml
 
 
