@@ -88,6 +88,35 @@ def test_the_examples_are_compared_closely():
     assert not same("x 0.56", "x 0.60", 0) and not same("x 0.56", "c 0.56", 0)
 
 
+@pytest.mark.parametrize(
+    ("row", "limits"),
+    [
+        ('approx="exact"', "gaussian_process.layout:MOST_EXACT_SITES"),
+        ("matern_hac", "gaussian_process.layout:MOST_SITES,MOST_PERIODS,MOST_CELLS"),
+        ("REML", "regression.fixed_effects:DIRECT_LEVELS"),
+        ("scpc", "estimators.shared.principal_components:MOST_SITES"),
+        ("tmo", "estimators.tmo.estimator:MOST_UNITS"),
+        ("tmo", "estimators.tmo.residuals:_MOST_NUMBERS"),
+        ("bch", "estimators.bch:_MOST_NUMBERS,_MOST_CLUSTERS"),
+        ("unit_root", "procedures.persistence.spectrum:EXACT_SITES"),
+        ("unit_root", "procedures.persistence.unit_root:MOST_SITES"),
+        ("detrend", "procedures.detrending.differences:MOST_NUMBERS"),
+        ("detrend", "procedures.detrending.operators:MOST_WHITENED_SITES,MOST_PAIRS"),
+        ("covariogram", "procedures.mantel:MOST_ROWS"),
+        ("covariogram", "procedures.covariogram:MOST_SITES"),
+        ("Draws", "procedures.randomization.randomize:MOST_DRAWS"),
+        ("Draws", "procedures.noise:_MOST_NUMBERS"),
+    ],
+)
+def test_the_stated_limits_are_those_of_the_code(row, limits):
+    table = (DOCS / "interface.md").read_text("utf-8").split("## Limits")[1]
+    stated = re.search(rf"^\|[^|\n]*{row}[^|\n]*\|(.*)", table, re.M)[1]
+    module, names = limits.split(":")
+    for name in names.split(","):
+        limit = resolve_name(f"geovcov.{module}:{name}")
+        assert (f" {limit / 1e6:g} million" if limit >= 1e6 else f" {limit:,.0f}") in stated
+
+
 @pytest.mark.parametrize("latex", [r"\betta", r"\frac{a}{b", "x^"])
 def test_maths_with_a_mistake_is_not_typeset(latex):
     to_mathml = runpy.run_path(DOCS / "hooks/maths.py")["to_mathml"]
