@@ -1,5 +1,6 @@
 """Sharing the cores between compiled loops and BLAS."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -41,6 +42,12 @@ def in_threads(
         return gathered(pool.map(work, starts, stops))
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C waits only for the pieces under way
+
+
+def even_piece(count: int, most: int) -> int:
+    """The size, up to `most`, that cuts a range into pieces which two cores share evenly."""
+    pieces = 2 * math.ceil(count / max(most, 1) / 2)
+    return math.ceil(count / pieces) if count else 1
 
 
 def single_blas(dense_size: int = 0) -> Any:

@@ -24,6 +24,7 @@ from geovcov.estimators.shared.worst_case import CovarianceFamily
 from geovcov.regression.residual_maker import ResidualMaker
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import CHUNK_SIZE, Array, Codes
+from geovcov.utils.threads import even_piece, in_threads
 
 _ROUNDING = 1e-12
 _MOST_DF = 1e6
@@ -98,32 +99,29 @@ class ScoreCorrection:
 
     def _directions(self, a: Array) -> Array:
         """The combinations of the root's columns that matter where this estimate has weight."""
-        sd = np.sqrt(self.sites.total((a * self.model.relative_sd) ** 2))
-        gram = np.zeros((self._root.shape[1],) * 2)
-        for start in range(0, len(sd), _SITES_AT_ONCE):
-            some = slice(start, start + _SITES_AT_ONCE)
-            weighted = sd[some, None] * self._root[some]
-            gram += weighted.T @ weighted
-        values, vectors = np.linalg.eigh(gram)
+        sd, root = np.sqrt(self.sites.total((a * self.model.relative_sd) ** 2)), self._root
+
+        def gram(start: int, stop: int) -> Array:
+            weighted = sd[start:stop, None] * root[start:stop]
+            return weighted.T @ weighted
+
+        values, vectors = np.linalg.eigh(sum(in_threads(gram, len(sd), _SITES_AT_ONCE)))
         return vectors[:, values.cumsum() > tolerance(self.sites) * values.sum()]
 
     def _covariance(self, a: Array, directions: Array) -> Array:
         """The model's covariance Ω of the estimate's error, first, and the scores' sums."""
-        of_row, maker, count = self.sites.of_row, self.residual_maker, directions.shape[1]
-        adding = sparse.csr_array((a, (of_row, np.arange(len(a)))))
+        maker, count, basis = self.residual_maker, directions.shape[1], directions.T @ self._root.T
+        adding = sparse.csr_array((a, (self.sites.of_row, np.arange(len(a)))))
+        lower = np.zeros((count + 1, count + 1))
 
-        def sums(errors: Array) -> Array:
-            return directions.T @ (self._root.T @ (adding @ maker(errors)))
+        def fill(start: int, stop: int) -> None:
+            with_sums = self.model.matmul(maker.transposed(adding.T @ basis[start:stop].T))
+            lower[1 + start :, 1 + start : 1 + stop] = basis[start:] @ (adding @ maker(with_sums))
 
-        found = np.empty((count + 1, count + 1))
-        width = int(np.clip(CHUNK_SIZE // len(a), 1, _COLUMNS_AT_ONCE))
         with_error = self.model.matmul(a[:, None])
-        found[0] = found[:, 0] = np.append(a @ with_error, sums(with_error))
-        for start in range(0, count, width):
-            weights = adding.T @ (self._root @ directions[:, start : start + width])
-            with_sums = self.model.matmul(maker.transposed(weights))
-            found[1:, 1 + start : 1 + start + width] = sums(with_sums)
-        return found
+        lower[:, 0] = np.append(a @ with_error, basis @ (adding @ maker(with_error)))
+        in_threads(fill, count, even_piece(count, min(CHUNK_SIZE // len(a), _COLUMNS_AT_ONCE)))
+        return np.tril(lower) + np.tril(lower, -1).T
 
     def _local_variance(self, a: Array) -> float:
         """The squared residuals where the estimate has weight, over their mean everywhere."""

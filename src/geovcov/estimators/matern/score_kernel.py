@@ -73,4 +73,5 @@ def _cholesky(points: Array, tolerance: float) -> Array:
         columns[rank] = (kernel - columns[:rank, pivot] @ columns[:rank]) / np.sqrt(left[pivot])
         left -= columns[rank] ** 2
         pivot, rank = left.argmax(), rank + 1
-    return columns[:rank].copy().T
+    columns.resize((rank, len(points)), refcheck=False)  # a copy would double the memory
+    return columns.T

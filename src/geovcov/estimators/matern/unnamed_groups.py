@@ -23,6 +23,7 @@ from geovcov.estimators.matern.specification import Specification
 from geovcov.regression.fixed_effects import Absorber, crossed, dummies, nested
 from geovcov.spatial.sites import Sites, lengths
 from geovcov.utils.arrays import Array, Codes, Mask
+from geovcov.utils.cache import fingerprint, geometry
 
 _FEWEST_GROUPS = 5
 """From which their shocks can be told from an effect."""
@@ -150,10 +151,7 @@ class _Neighbours:
         first = rows[np.unique(cell, return_index=True)[1]]
         places, groups = sites.points[sites.of_row[first]] / sites.diameter, group[first]
         apart = np.column_stack([places, 4 * period[first]])
-        near = KDTree(apart).query(apart, _NEIGHBOURS + 1, distance_upper_bound=2)[1]
-        ends = np.sort([np.repeat(np.arange(len(first)), _NEIGHBOURS + 1), near.ravel()], axis=0)
-        ends = ends[:, (ends[0] < ends[1]) & (ends[1] < len(first))]
-        ends = np.array(np.divmod(np.unique(ends[0] * len(first) + ends[1]), len(first)))
+        ends = geometry.get(("near pairs", fingerprint(apart)), lambda: _near_pairs(apart))
         across = groups[ends[0]] != groups[ends[1]]
         by_chance = 1 - np.sum((np.bincount(groups) / len(groups)) ** 2)
         are_areas = bool(across.sum() < 0.75 * by_chance * len(across))
@@ -184,3 +182,12 @@ class _Neighbours:
         across = gaps[self.across].mean()
         large = across > tuning.JUMP_RATIO * (across - slopes[0])
         return bool(large and slopes[0] > tuning.GROUP_Z * se)
+
+
+def _near_pairs(points: Array) -> Codes:
+    """Two rows with the ends of each pair, once."""
+    count = len(points)
+    near = KDTree(points).query(points, _NEIGHBOURS + 1, distance_upper_bound=2)[1]
+    ends = np.sort([np.repeat(np.arange(count), _NEIGHBOURS + 1), near.ravel()], axis=0)
+    ends = ends[:, (ends[0] < ends[1]) & (ends[1] < count)]
+    return np.array(np.divmod(np.unique(ends[0] * count + ends[1]), count))

@@ -13,7 +13,8 @@ from scipy import linalg, special
 from geovcov.core.distributions import JointTest, Student
 from geovcov.estimators.matern.correction import ScoreCorrection
 from geovcov.utils.arrays import Array
-from geovcov.utils.threads import in_threads, single_blas
+from geovcov.utils.progress import progress
+from geovcov.utils.threads import single_blas
 
 _SWEEPS = 10
 
@@ -27,12 +28,11 @@ class Contrasts:
 
     def variances(self, contrasts: Array) -> tuple[Array, Array, Array]:
         """For each column: the variance, its degrees of freedom and the misspecification z."""
-
-        def of_column(j: int, _: int) -> list[tuple[float, float, float]]:
-            indices = zip(self.corrections, self.influences, strict=True)
-            return [one.for_influence(a @ contrasts[:, j]) for one, a in indices]
-
-        found = in_threads(of_column, contrasts.shape[1], 1, "Correcting by the scores")
+        indices = list(zip(self.corrections, self.influences, strict=True))
+        found = [
+            [one.for_influence(a @ contrast) for one, a in indices]
+            for contrast in progress("Correcting by the scores", contrasts.T, contrasts.shape[1])
+        ]
         variances, df, z = np.array(found).T
         total = variances.sum(axis=0)
         return total, 1 / ((variances / total) ** 2 / df).sum(axis=0), z.max(axis=0)

@@ -16,9 +16,11 @@ from geovcov.spatial.ordering import coarse_to_fine, earlier_neighbours
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.cache import geometry
-from geovcov.utils.threads import in_threads
+from geovcov.utils.threads import even_piece, in_threads
 
 _LATENT_NEIGHBOURS, _LATENT_JITTER = 10, 1e-4
+_PRODUCTS_AT_ONCE = 2**26
+"""Work that takes several times as long as starting a thread."""
 
 
 def neighbour_count(sites: Sites) -> int:
@@ -36,9 +38,10 @@ def _conditioning(sites: Sites) -> tuple[Codes, Codes]:
     return order[np.argsort(needed[order], kind="stable")], pattern
 
 
-def _piece(sites: int) -> int:
-    """An even number of equal pieces, which two cores share evenly."""
-    return -(-sites // int(np.clip(2 * (sites // 1_024), 1, 32)))
+def _piece(sites: int, products: int) -> int:
+    """The sites that a thread takes at once, if each needs about so many products."""
+    most = _PRODUCTS_AT_ONCE // products
+    return sites if 4 * sites < most else even_piece(sites, most)
 
 
 class _Whitener:
@@ -63,7 +66,7 @@ class _Whitener:
         in_threads(
             lambda start, stop: vecchia_loops.fill_whitener(*given, table, start, stop),
             len(sites),
-            _piece(len(sites)),
+            _piece(len(sites), self.pattern.shape[1] ** 3),
         )
         if not np.isfinite(self.weights[:, -1]).all():
             raise np.linalg.LinAlgError("A neighbourhood's covariance is singular.")
@@ -102,7 +105,11 @@ class VecchiaFactor(_Whitener):
             )
             return white.T @ white
 
-        return sum(in_threads(part, len(values), _piece(len(values))))
+        return sum(
+            in_threads(
+                part, len(values), _piece(len(values), 10 * self.pattern.shape[1] * values.shape[1])
+            )
+        )
 
     def solve(self, values: Array) -> Array:
         return self._matrix.T @ (self._matrix @ values)
@@ -136,7 +143,8 @@ class VecchiaField:
     def __init__(self, layout: Layout, p: Parameters) -> None:
         white = _Whitener(layout, p, 1.0, np.full(len(layout.sites), JITTER))
         self._order, self._sd = white.order, 1 / white.weights[:, -1]
-        self._slopes = _by_rows(white.weights[:, :-1] * -self._sd[:, None], white.pattern[:, :-1])
+        slopes = white.weights[self._order, :-1] * -self._sd[self._order, None]
+        self._slopes = _by_rows(slopes, white.pattern[self._order, :-1])
 
     def times(self, values: Array) -> Array:
         values, backwards = np.array(values, order="C"), self._order[::-1].copy()
@@ -149,7 +157,7 @@ class VecchiaField:
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:
-        return self._slopes.T.tocsr()
+        return self._slopes[np.argsort(self._order)].T.tocsr()[self._order[::-1]]
 
 
 def _substitute(slopes: sparse.csr_array, order: Codes, scale: Array, values: Array) -> Array:

@@ -119,12 +119,12 @@ def whitened(weights: Array, pattern: Codes, values: Array) -> Array:
 def substitute(
     starts: Codes, others: Codes, slopes: Array, order: Codes, scale: Array, values: Array
 ) -> None:
-    """values ← (I − B)⁻¹ diag(scale) values, for a compressed sparse B, triangular in `order`."""
+    """values ← (I − B)⁻¹ diag(scale) values. B's rows are compressed, and stand in `order`."""
     width = values.shape[1]
-    for site in order:
+    for row, site in enumerate(order):
         for c in range(width):
             values[site, c] *= scale[site]
-        start, stop = starts[site], starts[site + 1]
+        start, stop = starts[row], starts[row + 1]
         rest = stop - (stop - start) % 4
         for k in range(start, rest, 4):  # four terms at a time spare loads and stores
             i0, i1, i2, i3 = others[k], others[k + 1], others[k + 2], others[k + 3]
