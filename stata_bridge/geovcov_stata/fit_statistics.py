@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from geovcov.core.design import Design
-from geovcov.regression.controls import PartialOut
 from geovcov.utils.arrays import Array
 
 
@@ -27,10 +26,7 @@ def fit_statistics(design: Design, constant: bool) -> dict[str, float]:
     found = {"rss": rss, "rmse": np.sqrt(rss / design.residual_df), "r2": 1 - rss / tss}
     found["r2_a"] = 1 - rss / tss * (design.nobs - centred) / design.residual_df
     if design.effects:
-        within = design.absorb(outcome)
-        if design.controls is not None:
-            within = PartialOut(design.absorb, design.controls, design.working_weights)(outcome)
-        found["r2_within"] = 1 - rss / (weights @ within**2)
+        found["r2_within"] = 1 - rss / (weights @ design.absorb(outcome) ** 2)
     return found
 
 

@@ -13,8 +13,7 @@ from geovcov.core.design import Design
 from geovcov.errors import GeovcovError
 from geovcov.models.derived import reestimate
 from geovcov.regression.collinear import NEGLIGIBLE, IndependentColumns
-from geovcov.regression.controls import PartialOut
-from geovcov.regression.fixed_effects import Absorber, dummies, nested
+from geovcov.regression.fixed_effects import Absorber, Slope
 from geovcov.utils.arrays import Array
 from geovcov_stata.model import Model
 from geovcov_stata.sample import counted, effect_codes
@@ -23,31 +22,22 @@ from geovcov_stata.terms import CONSTANT, Term
 _FLOAT_PRECISION = 1e-6
 """A sum of variables that is stored as a float is collinear with them only to this."""
 _ROUNDING = 1e-8
-_MOST_SLOPE_CELLS = 100_000_000
 
 
 def estimate(
-    model: Model,
-    frame: pd.DataFrame,
-    weights: Array | None,
-    data: pd.DataFrame,
-    *,
-    screened: bool,
-    slopes_as_terms: bool,
+    model: Model, frame: pd.DataFrame, weights: Array | None, data: pd.DataFrame, *, screened: bool
 ) -> Design:
     """`frame` holds the model's variables, and `data` is what a method may look into.
 
-    Terms are `screened` if an earlier estimation has already marked the collinear ones. Absorbed
-    slopes are controls without a coefficient, unless a procedure needs them as terms.
+    Terms are `screened` if an earlier estimation has already marked the collinear ones.
     """
     effects = effect_codes(model, frame)
     working = np.ones(len(frame)) if weights is None else weights
-    levels = Absorber(effects.values(), working)
-    absorb: Absorber | PartialOut = levels
-    slopes = _slopes(model, frame, levels)
-    if slopes.size:
-        absorb = PartialOut(levels, slopes, working)
-        slopes = slopes[:, np.sort(absorb.kept)]
+    slopes = [
+        Slope(frame.groupby(list(groups)).ngroup().to_numpy(), frame[variable].to_numpy())
+        for groups, variable in model.slopes
+    ]
+    absorb = Absorber(effects.values(), working, slopes)
 
     def matrix(terms: list[Term]) -> pd.DataFrame:
         ones = np.ones(len(frame))
@@ -79,36 +69,17 @@ def estimate(
                 f"The instruments, less the collinear ones, are too few for "
                 f"{' '.join(map(str, endog))}. Give at least one for each endogenous variable."
             )
-    more = pd.DataFrame(slopes if slopes_as_terms else slopes[:, :0]).add_prefix("__slope")
     design = Design.from_arrays(
         pd.Series(model.outcome.values(frame), name=str(model.outcome)),
-        matrix([term for term in model.regressors if term in kept]).join(more),
+        matrix([term for term in model.regressors if term in kept]),
         data,
         weights=weights,
         effects=effects,
-        instruments=None if instruments is None else matrix(instruments).join(more),
+        instruments=None if instruments is None else matrix(instruments),
         family=model.family,
         offset=_offset(model, frame),
     )
-    return reestimate(design, controls=slopes) if slopes.size and not slopes_as_terms else design
-
-
-def _slopes(model: Model, frame: pd.DataFrame, levels: Absorber) -> Array:
-    """A column for each slope of each group."""
-    groups = [frame.groupby(list(slope.groups)).ngroup().to_numpy() for slope in model.slopes]
-    count = sum(int(codes.max()) + 1 for codes in groups)
-    if count * len(frame) > _MOST_SLOPE_CELLS:
-        raise GeovcovError(
-            f"absorb() has {count:,} slopes on {len(frame):,} observations, and geovcov can take "
-            f"{_MOST_SLOPE_CELLS:,} slopes times observations. Give the trends to larger groups."
-        )
-    blocks = [np.empty((len(frame), 0))]
-    for slope, codes in zip(model.slopes, groups, strict=True):
-        values = frame[slope.variable].to_numpy()
-        if any(nested(effect, codes) for effect in levels.effects):  # dates are far from zero
-            values = Absorber([codes], np.ones(len(frame)))(values)
-        blocks.append(dummies(codes).toarray() * values[:, None])
-    return np.hstack(blocks)
+    return reestimate(design, slopes=slopes) if slopes else design
 
 
 def _offset(model: Model, frame: pd.DataFrame) -> Array | None:

@@ -37,8 +37,8 @@ from geovcov_stata.workspace import Workspace
 def carry_out(space: Workspace) -> str:
     """Hand the results to the ado-file, and return the text to show."""
     job = space.job
-    with single_blas():  # the procedures that draw or transform know only a model's terms
-        design = space.design(slopes_as_terms=job.needs_map or job.task == "anderson_rubin")
+    with single_blas():
+        design = space.design()
     if job.task in STUDIES and job.task in memory.variables():
         say(f"Note: {job.task} is taken for the subcommand. As an outcome, write it ({job.task}).")
     tasks = {"randomize": _randomize, "compare": _compare, **remedies.TASKS, **questions.TASKS}
@@ -100,7 +100,6 @@ def _own_row(space: Workspace, design: Design, term: str) -> dict[str, Any]:
     """The inference that is in e(), at 95% like the other rows."""
     if (vce := space.job.vce) is not None:
         with WarningLog():  # these were shown with the estimates
-            design = space.design() if space.job.model.slopes else design
             found = space.infer(design, vce, [Location.posted().place], quietly=True)
         last_estimates.confirm_errors(found)
         return {"setting": found.label, **found.table.loc[term]}

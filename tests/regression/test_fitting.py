@@ -26,6 +26,32 @@ def test_a_separated_term_is_not_estimated(family):
         gv.Design.from_arrays(frame.binary, frame[["one", "x", "rare"]], family=family)
 
 
+@pytest.mark.parametrize("most", [4_000, 5])
+def test_absorbed_slopes_are_dummies_times_their_values(most, monkeypatch):
+    monkeypatch.setattr(fixed_effects, "DIRECT_LEVELS", most)
+    rng = np.random.default_rng(0)
+    # Some units have one row or two, which leaves no trend or no square to fit.
+    unit = np.repeat(np.arange(30), [1, 2, 2, *rng.integers(4, 9, 27)])
+    t = np.concatenate([rng.permutation(8)[:size] for size in np.bincount(unit)])
+    weights, c, *columns = rng.uniform(1, 2, (4, len(unit)))
+    columns, state, other = np.transpose(columns), unit // 5, np.arange(len(unit)) % 4
+    pairs = [(unit, t), (unit, t**2), (state, t), (state, c), (other, c)]
+    levels = np.hstack([np.eye(30)[unit], np.eye(8)[t]])
+    dense = np.hstack([levels, *(np.eye(g.max() + 1)[g] * v[:, None] for g, v in pairs)])
+    root = np.sqrt(weights)[:, None]
+    maker = np.eye(len(unit)) - dense @ np.linalg.pinv(root * dense, rcond=1e-10) * root.T
+
+    pairs[:2] = (unit, t + 2000.0), (unit, (t + 2000.0) ** 2)
+    slopes = [fixed_effects.Slope(*pair) for pair in pairs]
+    absorb = fixed_effects.Absorber([t, unit], weights, slopes)
+    np.testing.assert_allclose(absorb(columns), maker @ columns, atol=1e-7)
+    np.testing.assert_allclose(absorb.transposed(columns), maker.T @ columns, atol=1e-7)
+    if absorb.is_direct:
+        rank = np.linalg.matrix_rank
+        np.testing.assert_allclose(absorb.led_by(t)(columns), maker @ columns, atol=1e-7)
+        assert fixed_effects.slope_count([t, unit], slopes) == rank(dense) - rank(levels)
+
+
 def test_iterative_absorption_agrees_with_direct(monkeypatch):
     rng = np.random.default_rng(0)
     effects = [pd.factorize(rng.integers(size, size=600))[0] for size in (80, 50, 7)]

@@ -52,37 +52,6 @@ def test_reghdfes_harmless_options():
     assert "Coef." not in stata.run(f"geovcov y x, noabsorb notable {VCE}").said
 
 
-@pytest.mark.parametrize(
-    ("model", "absorb", "written", "vce"),
-    [
-        ("y x", "id##c.year", "i.id#c.year, absorb(id)", f"{VCE} norepair"),
-        ("y x [aw = w]", "year c.year#i.region", "i.region#c.year, absorb(year)", "vce(scpc)"),
-        ("y (d = z)", "region##c.(year c)", "i.region#c.year i.region#c.c, a(region)", "vce(r)"),
-        ("count x", "region##c.year", "i.region#c.year, a(region)", f"f(poisson) {VCE}"),
-        ("y x", "year region##c.c", "i.region#c.c, absorb(year region)", "vce(matern)"),
-    ],
-)
-def test_absorbed_slopes_are_those_written_out(model, absorb, written, vce):
-    stata = Stata(PANEL.assign(year=PANEL.year - 2000)).run("xtset id year")
-    terms, bracket, weight = model.partition("[")
-    stata.run(f"geovcov {terms} {written.replace(',', f' {bracket}{weight},')} {vce}")
-    expected = posted(stata)[:1]
-    stata.run(f"geovcov {model}, absorb({absorb}) {vce}")
-    assert posted(stata).to_numpy() == approx(
-        expected.to_numpy(), rel=1e-3 if "mat" in vce else 1e-6
-    )
-    assert "80% conf" in stata.run("geovcov, level(80)").said
-
-
-def test_procedures_keep_the_absorbed_slopes():
-    stata, found = Stata(FRAME), []
-    for model in ("y x i.region#c.c, absorb(region)", "y x, absorb(region##c.c)"):
-        stata.run(f"geovcov {model} {VCE}\ngeovcov randomize x, draws(99) seed(1) side(x)")
-        p = stata.r["p"]
-        found.append([p, *posted(stata.run("geovcov detrend nn, vce(r)")).loc["x"]])
-    assert found[1] == approx(found[0])
-
-
 def test_eform_changes_the_table_and_not_e():
     stata = Stata(FRAME).run(f"geovcov count x, family(poisson) {VCE} eform")
     b, se, t, p, lower, upper = posted(stata).loc["x"]

@@ -20,7 +20,7 @@ from geovcov.errors import GeovcovError, listing, suggestion, warn
 from geovcov.regression import fitting
 from geovcov.regression.dummies import Factor, find_factors, varying
 from geovcov.regression.families import FAMILIES
-from geovcov.regression.fixed_effects import Absorber, nested
+from geovcov.regression.fixed_effects import Absorber, Slope, nested, slope_count
 from geovcov.regression.residual_maker import LinearResidualMaker, ResidualMaker
 from geovcov.utils.arrays import Array, Codes, Mask
 from geovcov.utils.frames import as_frame
@@ -133,11 +133,13 @@ class Design:
     """Those of the host's own standard errors, which a spatial method must not drop in silence."""
     residual_makers: Sequence[ResidualMaker] = ()
     """One for each index, where the residuals are not those of a regression on `regressors`."""
+    slopes: Sequence[Slope] = ()
+    """Absorbed beside the effects, of which there must then be at least one."""
     controls: Array | None = None
     """Independent columns that are regressors too, and instruments, but are not reported."""
     parameters_in_levels: tuple[Sequence[Codes], int] | None = None
     """After a transformation, K counts these effects, and so many more terms, in place of the
-    absorbed effects and the controls."""
+    absorbed effects, the slopes and the controls."""
     cohorts: Cohorts | None = None
     """Who is treated, in a model that gives only its scores."""
     description: str = ""
@@ -291,8 +293,9 @@ class Design:
         others = self.residual_makers[0].controls if self.residual_makers else 0
         if self.parameters_in_levels is not None:
             others += self.parameters_in_levels[1]
-        elif self.controls is not None:
-            others += self.controls.shape[1]
+        else:
+            others += 0 if self.controls is None else self.controls.shape[1]
+            others += slope_count(list(self.effects.values()), self.slopes)
         return len(self.names) + others + levels + bool(self.counted_effects)
 
     @property
@@ -400,6 +403,7 @@ class Design:
         optional = ("weights", "instruments", "offset", "controls")
         given = {name: x[rows] for name in optional if (x := getattr(self, name)) is not None}
         effects = [pd.factorize(codes[rows])[0] for codes in self.effects.values()]
+        given["slopes"] = [slope.on(rows) for slope in self.slopes]
         y, x = np.asarray(self.outcome)[rows], self.regressors[rows]
         return fitting.estimate(y, x, effects=effects, glm=FAMILIES[self.family], **given)
 
@@ -425,7 +429,7 @@ class Design:
 
     @cached_property
     def absorb(self) -> Absorber:
-        return Absorber(self.effects.values(), self.working_weights)
+        return Absorber(self.effects.values(), self.working_weights, self.slopes)
 
     @cached_property
     def residual_maker(self) -> ResidualMaker:

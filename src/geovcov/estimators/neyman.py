@@ -95,10 +95,9 @@ def _spent(design: Design, of_row: Codes) -> float:
     total = float(((means @ orthonormal(np.hstack([design.influence, *hidden]))) ** 2).sum())
     if not design.effects:
         return round(total, 9)
-    largest = dummies(design.absorb.effects[0])
-    largest = largest / np.sqrt(largest.sum(axis=0))
+    largest = design.absorb.largest / np.sqrt((design.absorb.largest**2).sum(axis=0))
     total += float(((means @ largest) ** 2).sum())
-    others = design.absorb.basis(largest=False)
+    others = design.absorb.others()
     shared = largest.T @ others
     between, gram = means @ others - means @ largest @ shared, others.T @ others - shared.T @ shared
     shares = np.linalg.solve(gram.toarray(), (between.T @ between).toarray())

@@ -64,6 +64,7 @@ def subset(design: Design, rows: Codes) -> Design:
         **parts,
         data=design.data.iloc[rows],
         effects={name: codes[rows] for name, codes in design.effects.items()},
+        slopes=[slope.on(rows) for slope in design.slopes],
         clusters={k: pd.factorize(codes[rows])[0] for k, codes in design.clusters.items()},
         transform=None if transform is None else lambda name: transform(name)[rows],
         positions=rows if design.positions is None else design.positions[rows],

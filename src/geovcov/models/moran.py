@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from geovcov.core.design import Design
 from geovcov.data.locations import Where
 from geovcov.errors import GeovcovError
-from geovcov.regression.fixed_effects import DIRECT_LEVELS, dummies, nested
+from geovcov.regression.fixed_effects import DIRECT_LEVELS, Slope, dummies, nested
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.cache import fingerprint, geometry
 from geovcov.utils.threads import thread_count
@@ -40,26 +40,29 @@ class MoranTest:
 
 
 def moran_of(design: Design, where: Where, neighbours: int = 5) -> MoranTest:
-    sites, effects = where.positions, list(design.effects.values())
+    sites, ones = where.positions, np.ones(design.nobs)
+    effects = [*(Slope(codes, ones) for codes in design.effects.values()), *design.absorb.slopes]
     periods: list[Any] = [slice(None)]
     if where.panel is not None:
         of_row = where.panel.periods.of_row
         periods = [np.flatnonzero(of_row == period) for period in range(of_row.max() + 1)]
         own = sites.of_row, where.panel.unit_of_row
-        effects = [codes for codes in effects if not any(nested(codes, one) for one in own)]
+        effects = [e for e in effects if not any(nested(e.groups, one) for one in own)]
     regressors = design.error_scale[:, None] * design.residual_maker.regressors
     regressors = regressors / np.linalg.norm(regressors, axis=0).clip(1e-300)
     found = []
     for rows in periods:
         part = sites.part(rows) if where.panel else sites
-        levels = [dummies(np.unique(codes[rows], return_inverse=True)[1]) for codes in effects]
+        levels = [effect.on(rows).columns() for effect in effects]
         width = sum(block.shape[1] for block in levels)
         if len(part) < neighbours + 2 or width > DIRECT_LEVELS:
             continue
         pooling = sparse.csr_array((dummies(part.of_row) / np.sqrt(part.counts)).T)
         scaled = [pooling @ (block * design.error_scale[rows, None]) for block in levels]
-        columns = _side_by_side([block / np.sqrt((block**2).sum(axis=0)) for block in scaled],
-                                pooling @ regressors[rows])  # fmt: skip
+        sized = ((block, np.sqrt((block**2).sum(axis=0)).clip(1e-8)) for block in scaled)
+        columns = _side_by_side(
+            [block / lengths for block, lengths in sized], pooling @ regressors[rows]
+        )
         weights = _weights(part.points, neighbours)
         found.append(_moments(pooling @ design.residuals[rows], columns, weights))
     usable = [moments for moments in found if moments is not None]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geovcov.errors import GeovcovError, warn
 from geovcov.regression.fitting import orthonormal
-from geovcov.regression.fixed_effects import Absorber, dummies, nested
+from geovcov.regression.fixed_effects import Absorber, Slope, dummies, nested
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 
@@ -21,20 +21,28 @@ class SiteControls:
     """
 
     def __init__(
-        self, sites: Sites, chosen: Codes, columns: Array, effects: Iterable[Codes]
+        self,
+        sites: Sites,
+        chosen: Codes,
+        columns: Array,
+        effects: Iterable[Codes],
+        slopes: Iterable[Slope] = (),
     ) -> None:
         first = np.unique(sites.of_row, return_index=True)[1][chosen]
         absorbed, means = [np.zeros(len(chosen), dtype=np.int64)], [site_means(sites, columns)]
+        varying = [slope.columns() for slope in slopes]
         for codes in effects:
             if nested(sites.of_row, codes):
                 absorbed.append(pd.factorize(codes[first])[0])
-            elif len(sites) * codes.max() > _MOST_NUMBERS:
-                raise GeovcovError(
-                    f"A fixed effect with {codes.max() + 1:,} levels varies within the sites, "
-                    "which is too many to average. Leave it out of this test."
-                )
             else:
-                means.append(site_means(sites, dummies(codes)))
+                varying.append(dummies(codes))
+        for block in varying:
+            if len(sites) * block.shape[1] > _MOST_NUMBERS:
+                raise GeovcovError(
+                    f"A fixed effect with {block.shape[1]:,} levels varies within the sites, or "
+                    "has slopes, which is too many to average. Leave it out of this test."
+                )
+            means.append(site_means(sites, block))
         dense = np.hstack(means)[chosen]
         self._absorb = Absorber(absorbed, np.ones(len(chosen)))
         self._basis = orthonormal(self._absorb(dense), np.linalg.norm(dense, axis=0))

@@ -1,14 +1,15 @@
 """Least squares, two-stage least squares and GLMs with fixed effects, for refits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from geovcov.regression.controls import PartialOut
 from geovcov.regression.families import GlmFamily
-from geovcov.regression.fixed_effects import Absorber
+from geovcov.regression.fixed_effects import Absorber, Slope
 from geovcov.utils.arrays import Array, Codes, Mask
 
 _COLLINEAR = 1e-9
@@ -31,6 +32,7 @@ def estimate(
     *,
     weights: Array | None = None,
     effects: Sequence[Codes] = (),
+    slopes: Sequence[Slope] = (),
     instruments: Array | None = None,
     glm: GlmFamily | None = None,
     offset: Array | None = None,
@@ -42,11 +44,12 @@ def estimate(
     """
     weights = np.ones(len(outcome)) if weights is None else weights
     offset = np.zeros(len(outcome)) if offset is None else offset
+    absorber = partial(Absorber, effects, slopes=slopes)
     if glm is None:
         return _least_squares(
-            (outcome.T - offset).T, regressors, weights, effects, instruments, controls
+            (outcome.T - offset).T, regressors, weights, absorber, instruments, controls
         )
-    model = outcome, regressors, weights, effects
+    model = outcome, regressors, weights, absorber
     return _reweighted_least_squares(*model, glm, offset, controls)
 
 
@@ -78,11 +81,11 @@ def _least_squares(
     outcome: Array,
     regressors: Array,
     weights: Array,
-    effects: Sequence[Codes],
+    absorber: Callable[[Array], Absorber],
     instruments: Array | None,
     controls: Array | None,
 ) -> Solution:
-    swept, root = Absorber(effects, weights), np.sqrt(weights)[:, None]
+    swept, root = absorber(weights), np.sqrt(weights)[:, None]
     absorb = swept if controls is None else PartialOut(swept, controls, weights)
     y, x = absorb(outcome), absorb(regressors)
     projected = root * x
@@ -99,20 +102,20 @@ def _reweighted_least_squares(
     outcome: Array,
     regressors: Array,
     weights: Array,
-    effects: Sequence[Codes],
+    absorber: Callable[[Array], Absorber],
     glm: GlmFamily,
     offset: Array,
     controls: Array | None,
 ) -> Solution:
     index = glm.start(outcome)
     previous = np.full(regressors.shape[1], np.inf)
-    reach = np.abs(Absorber(effects, weights)(regressors)).max(axis=0)
+    reach = np.abs(absorber(weights)(regressors)).max(axis=0)
     history = []
     for _ in range(40):
         mean, slope, variance = glm.moments(index)
         curvature = slope**2 / variance
         working = index - offset + (outcome - mean) / slope
-        step = _least_squares(working, regressors, weights * curvature, effects, None, controls)
+        step = _least_squares(working, regressors, weights * curvature, absorber, None, controls)
         change = working - step.residuals + offset - index
         index = index + change * min(1.0, 5 / max(np.abs(change).max(), 1e-300))
         moved, previous = np.abs(step.estimates - previous) * reach, step.estimates

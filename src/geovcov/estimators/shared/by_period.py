@@ -29,6 +29,7 @@ def without_effects(design: Design) -> Design:
     ones = np.ones((design.nobs, 1))
     changes: dict[str, Any] = {
         "effects": {},
+        "slopes": (),
         "names": ["(constant)", *design.names],
         "regressors": np.hstack([ones, design.regressors]),
     }

@@ -169,6 +169,7 @@ def _residualized(design: Design, columns: Array, controlled: bool) -> Array:
             columns[np.ix_(rows, batch)],
             design.regressors[rows] if controlled else np.ones((len(rows), 1)),
             effects=[pd.factorize(codes[rows])[0] for codes in design.effects.values()],
+            slopes=[slope.on(rows) for slope in design.slopes],
             **{name: x[rows] for name in used if (x := getattr(design, name)) is not None},
         )
         found[np.ix_(rows, batch)] = solution.residuals

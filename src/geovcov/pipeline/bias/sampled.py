@@ -1,10 +1,10 @@
 """The same moments for large data, from pairs of rows drawn in proportion to their influence.
 
 The mean is Σ k_ii a_i² − Σ k_ij a_i a_j H_ij, where I − H is the residuals' covariance. H is taken
-as a sum over the regressors and each fixed effect, and the variance allows only for the term's own
-regressor. So where unit effects meet pairs within a period, the degrees of freedom come out low, by
-up to half with two periods. The cost is a few passes over the rows for each term at risk,
-however many pairs the method sums.
+as a sum over the regressors and each absorbed effect or slope, and the variance allows only for the
+term's own regressor. So where unit effects meet pairs within a period, the degrees of freedom come
+out low, by up to half with two periods. The cost is a few passes over the rows for each term at
+risk, however many pairs the method sums.
 """
 
 import numpy as np
@@ -61,6 +61,9 @@ class SampledPairs:
         effects = [_Effect(codes[self._order], scale, weights) for codes in finest(groupings)]
         if len(effects) > 1:  # each of them has taken out the constant
             effects.append(_Effect(np.zeros_like(self._order), scale, weights, 1 - len(effects)))
+        for groups, values in design.absorb.slopes:  # each is an effect that scales its rows
+            by = values[self._order]
+            effects.append(_Effect(groups[self._order], scale * by, weights * by))
         for j in terms:
             a = influence[:, j] / np.sqrt(truth[j])
             own, expected, half_variance = self._moments_alone(a, pairs)
@@ -152,7 +155,7 @@ class _Effect:
         self.order = np.argsort(codes * len(codes) + np.arange(len(codes)))
         self.edges = np.append(0, np.cumsum(np.bincount(codes)))
         self._scale, self._times = scale, times
-        self._shares = weights / np.bincount(codes, weights * scale)[codes]
+        self._shares = weights / np.bincount(codes, weights * scale)[codes].clip(1e-300)
         self._squares = np.bincount(codes, self._shares**2)
 
     def leverage(self, i: Codes, j: Codes, level: Codes) -> Array:

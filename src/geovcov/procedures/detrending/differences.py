@@ -13,7 +13,15 @@ from geovcov.models.derived import subset
 from geovcov.procedures.detrending.operators import Operator
 from geovcov.procedures.detrending.refit import refitted
 from geovcov.procedures.site_means import report_averaging
-from geovcov.regression.fixed_effects import Absorber, crossed, dummies, members, nested
+from geovcov.regression.fixed_effects import (
+    Absorber,
+    Slope,
+    crossed,
+    dummies,
+    members,
+    nested,
+    slope_count,
+)
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov.utils.progress import progress
@@ -63,10 +71,15 @@ def differenced(
     for effect, codes in design.effects.items():
         if _is_wiped_out(h, codes):
             continue
-        if _commutes(h, codes, design.working_weights):
+        if _commutes(h, Absorber([codes], design.working_weights)):
             absorbed[effect] = codes
         else:
             written.append(dummies(codes))
+    slopes = design.absorb.slopes
+    if slopes and not (
+        absorbed and _commutes(h, Absorber(absorbed.values(), design.working_weights, slopes))
+    ):
+        slopes, written = [], [*written, *(slope.columns() for slope in slopes)]
     _require_room(design.nobs, sum(block.shape[1] for block in written))
     # Where H leaves no mean, a constant changes no estimate, and tells SCPC that it is gone.
     shares = design.working_weights / design.working_weights.sum()
@@ -83,11 +96,13 @@ def differenced(
         regressors=h(design.regressors),
         instruments=None if design.instruments is None else h(design.instruments),
         effects=absorbed,
+        slopes=slopes,
         refusals={**design.refusals, "outcomes": _UNSEEN_OUTCOMES},
     )
     # K is that of the model in levels, whatever became of its effects and terms.
     effects, varying = list(design.effects.values()), (further or {}).values()
     others = len(design.names) - len(new.names) + sum(block.shape[1] - 1 for block in varying)
+    others += slope_count(effects, design.slopes)
     if h.cells is not None and not any(nested(codes, h.cells) for codes in effects):
         others -= not effects and not design.varying.all()  # the means stand for the intercept
         effects = [h.cells, *(codes for codes in effects if not nested(h.cells, codes))]
@@ -122,16 +137,23 @@ def averaged(
             )
     report_averaging(design.nobs, len(first), "lbmgls", "'nn' keeps it.")
     means = dummies(cells).T / np.bincount(cells)[:, None]
-    varying = {name: codes for name, codes in design.effects.items() if not nested(cells, codes)}
-    _require_room(len(first), sum(int(codes.max()) + 1 for codes in varying.values()))
-    kept = {name: codes for name, codes in design.effects.items() if name not in varying}
+    kept = {name: codes for name, codes in design.effects.items() if nested(cells, codes)}
+    varying = {name: dummies(codes) for name, codes in design.effects.items() if name not in kept}
+    slopes = []
+    for number, slope in enumerate(design.absorb.slopes):
+        if kept and nested(cells, slope.groups):
+            slopes.append(Slope(slope.groups[first], means @ slope.values))
+        else:
+            varying[f"slope {number}"] = slope.columns()
+    _require_room(len(first), sum(block.shape[1] for block in varying.values()))
     fields = ("outcome", "offset", "regressors", "instruments", "weights")
     columns = {name: means @ x for name in fields if (x := getattr(design, name)) is not None}
     # Its estimates are stale until it is refitted.
-    found = replace(subset(replace(design, effects=kept), first), **columns, untransformed=None)
+    found = subset(replace(design, effects=kept, slopes=()), first)
+    found = replace(found, **columns, slopes=slopes, untransformed=None)
     unit = None if where.unit is None else where.sites.of_row[first]
     placed = replace(where, rows=found.rows, unit=unit)
-    return found, placed, {name: means @ dummies(codes) for name, codes in varying.items()}
+    return found, placed, {name: means @ block for name, block in varying.items()}
 
 
 def _period_of_row(where: Where) -> Codes:
@@ -143,9 +165,9 @@ def _is_wiped_out(h: Differences, codes: Codes) -> bool:
     return bool(np.abs(h(_random_column(codes.max() + 1)[codes])).max() < 1e-9)
 
 
-def _commutes(h: Differences, codes: Codes, weights: Array) -> bool:
+def _commutes(h: Differences, absorb: Absorber) -> bool:
     """Then absorbing it after H equals transforming its dummies: a balanced panel's units."""
-    absorb, column = Absorber([codes], weights), _random_column(len(codes))
+    column = _random_column(len(absorb.effects[0]))
     after = absorb(h(column))
     return bool(np.abs(after - h(absorb(column))).max() < 1e-9 * np.abs(after).max())
 

@@ -45,11 +45,12 @@ class PlaceboTests:
 
         def within(rows: Codes) -> tuple[Codes, Controls]:
             levels = [np.unique(codes[rows], return_inverse=True)[1] for codes in effects]
-            return rows, Controls(others[rows], levels, weights[rows])
+            slopes = [slope.on(rows) for slope in design.slopes]
+            return rows, Controls(others[rows], levels, weights[rows], slopes)
 
         self.x, self.y = design.regressors[:, [column]], outcome[:, None]
         self._design, self._partitions = design, partitions
-        self._controls = Controls(others, effects, weights)
+        self._controls = Controls(others, effects, weights, design.slopes)
         self._parts = [list(map(within, members(codes))) for codes in partitions if separately]
 
     def __call__(self, x: Array, y: Array) -> Array:

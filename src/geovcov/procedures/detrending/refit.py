@@ -16,9 +16,11 @@ from geovcov.utils.arrays import Array, Mask
 
 def refitted(old: Design, controls: Array, cause: str, **changes: Any) -> Design:
     """`changes` has the fields that differ from the old ones. `cause` is what wipes terms out."""
-    new = {name: getattr(old, name) for name in ("regressors", "instruments", "effects")} | changes
+    fields = ("regressors", "instruments", "effects", "slopes")
+    new = {name: getattr(old, name) for name in fields} | changes
     weights = np.ones(old.nobs) if old.weights is None else old.weights
-    residualize = PartialOut(Absorber(new["effects"].values(), weights), controls, weights)
+    absorb = Absorber(new["effects"].values(), weights, new["slopes"])
+    residualize = PartialOut(absorb, controls, weights)
     kept = _surviving(old.names, old.regressors, new["regressors"], residualize, cause)
     new |= {"names": np.compress(kept, old.names), "regressors": new["regressors"][:, kept]}
     if not np.ptp(new["regressors"], axis=0).any():

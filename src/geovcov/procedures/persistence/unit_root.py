@@ -29,6 +29,7 @@ from geovcov.procedures.persistence.ratios import (
 from geovcov.procedures.persistence.result import UnitRoot, UnitRootOptions
 from geovcov.procedures.persistence.spectrum import EXACT_SITES, Spectrum
 from geovcov.procedures.site_means import SiteControls, report_averaging, site_means
+from geovcov.regression.fixed_effects import Slope
 from geovcov.spatial.ordering import coarse_to_fine
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
@@ -175,7 +176,9 @@ def _of_errors(design: Design, sites: Sites, options: UnitRootOptions) -> UnitRo
     reduced = design.instruments is not None  # the test takes X to be exogenous
     columns = design.regressors if design.instruments is None else design.instruments
     name = f"The errors of {'the reduced form of ' * reduced}{design.outcome_name}"
-    found = _tested(name, outcome, sites, options, columns, design.effects.values())
+    found = _tested(
+        name, outcome, sites, options, columns, design.effects.values(), design.absorb.slopes
+    )
     of_outcome = partial(_tested, design.outcome_name, outcome, sites, options)
     return replace(found, _of_outcome=of_outcome)
 
@@ -187,6 +190,7 @@ def _tested(
     options: UnitRootOptions,
     columns: Array | None = None,
     effects: Iterable[Codes] = (),
+    slopes: Iterable[Slope] = (),
 ) -> UnitRoot:
     chosen, notes = np.arange(len(sites)), list[str]()
     if len(sites) > MOST_SITES:
@@ -197,7 +201,8 @@ def _tested(
     places = Sites(sites.coordinates[chosen], np.arange(len(chosen)), sites.spherical)
     with single_blas(), WarningLog(replay=True) as warned:
         columns = np.empty((len(values), 0)) if columns is None else columns
-        controls, means = SiteControls(sites, chosen, columns, effects), site_means(sites, values)
+        controls = SiteControls(sites, chosen, columns, effects, slopes)
+        means = site_means(sites, values)
         if (free := len(places) - controls.rank) <= options.q:
             raise GeovcovError(
                 f"q={options.q} must be below the number of sites less the parameters, which is "

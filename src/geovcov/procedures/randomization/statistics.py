@@ -16,16 +16,18 @@ from geovcov.models.derived import (
 from geovcov.regression import fitting
 from geovcov.regression.dummies import absorbs
 from geovcov.regression.families import FAMILIES
-from geovcov.regression.fixed_effects import Absorber
+from geovcov.regression.fixed_effects import Absorber, Slope
 from geovcov.utils.arrays import Array, Codes
 
 
 class Controls:
     """The weighted residual maker of some regressors and the fixed effects."""
 
-    def __init__(self, regressors: Array, effects: Sequence[Codes], weights: Array) -> None:
+    def __init__(
+        self, regressors: Array, effects: Sequence[Codes], weights: Array, slopes: Sequence[Slope]
+    ) -> None:
         self.effects, self.root = list(effects), np.sqrt(weights)[:, None]
-        self.regressors, self._absorb = regressors, Absorber(effects, weights)
+        self.regressors, self._absorb = regressors, Absorber(effects, weights, slopes)
         self._unweighted = bool((weights == 1).all())
         lengths = np.linalg.norm(self.root * regressors, axis=0)
         self._basis = fitting.orthonormal(self.root * self._absorb(regressors), lengths)
@@ -213,7 +215,7 @@ def _test(design: Design, terms: list[str], *, redraws_outcome: bool) -> RobustW
     others = np.delete(x, tested + endogenous, axis=1)
     outcome, curvature = working_outcome(design, others)
     weights = curvature if design.weights is None else curvature * design.weights
-    controls = Controls(others, list(design.effects.values()), weights)
+    controls = Controls(others, list(design.effects.values()), weights, design.slopes)
     excluded = [j for j, name in enumerate(design.instrument_names) if name not in design.names]
     instruments = x[:, :0] if design.instruments is None else design.instruments[:, excluded]
     score = not design.is_linear
@@ -245,6 +247,7 @@ def working_outcome(design: Design, others: Array) -> tuple[Array, Array]:
         others,
         weights=design.weights,
         effects=list(design.effects.values()),
+        slopes=design.slopes,
         glm=FAMILIES[design.family],
         offset=design.offset,
     )
