@@ -122,8 +122,7 @@ def without_coordinates(frame: pd.DataFrame, location: dict[str, Any]) -> tuple[
         if "No coordinates" in str(error) or "needs on=" in str(error):
             # With all the variables in view, the message names those that hold codes of places.
             some = frame.index[:: len(frame) // SAMPLE_ROWS + 1].to_numpy() - 1
-            own = [name for name in memory.variables() if name[:2] != "__"]
-            rows_without_coordinates(Rows(memory.read(own, some)), **place)
+            rows_without_coordinates(Rows(memory.read(memory.own_variables(), some)), **place)
         raise
     return rows, "with no coordinates" + f" ({cause.strip(' .')})" * bool(cause)
 

@@ -10,15 +10,16 @@ import pandas as pd
 from sfi import Data, Macro, Matrix, Missing, Scalar, ValueLabel
 
 from geovcov.errors import GeovcovError, listing, suggestion
-from geovcov.regression.fixed_effects import nested
 from geovcov.utils.arrays import Array, Codes
-
-_GLANCE = 300
-"""The rows of each variable that show whether it could be a grouping."""
 
 
 def variables() -> list[str]:
     return [Data.getVarName(j) for j in range(Data.getVarCount())]
+
+
+def own_variables() -> list[str]:
+    """Without the temporary ones."""
+    return [name for name in variables() if name[:2] != "__"]
 
 
 def expand(patterns: Iterable[str]) -> list[str]:
@@ -78,28 +79,6 @@ def read(names: Iterable[str], rows: Codes) -> pd.DataFrame:
     frame = pd.DataFrame(columns, index=rows + 1)
     frame.attrs["variable_labels"] = {n: label for n in columns if (label := Data.getVarLabel(n))}
     return frame
-
-
-def possible_groupings(frame: pd.DataFrame, place: list[str]) -> list[str]:
-    """The variables outside the frame that look complete and repeat their values.
-
-    First come those whose levels have dummies in the frame, since they are effects of the model and
-    may be its periods. Then those that the `place` determines, such as states. Dummies are last.
-    """
-    drawn = frame.sample(min(len(frame), _GLANCE), random_state=0).sort_index()
-    indicators = drawn.loc[:, drawn.isin([0, 1]).all()].to_numpy(float)
-    marked_rows = {np.flatnonzero(column).tobytes() for column in indicators.T}
-    sites = drawn.groupby(place or drawn.index, dropna=False).ngroup().to_numpy()
-    others = [name for name in variables() if name not in frame and name[:2] != "__"]
-    ranks = {}
-    for name, values in read(others, drawn.index.to_numpy() - 1).dropna(axis="columns").items():
-        codes, levels = pd.factorize(values)
-        if (count := len(levels)) < len(values):
-            dummied = sum(np.flatnonzero(codes == j).tobytes() in marked_rows for j in range(count))
-            is_effect, is_dummy = dummied > count / 2, set(levels) <= {0, 1}
-            is_region = sites.max() < len(sites) - 1 and nested(sites, codes)
-            ranks[name] = not is_effect, is_dummy, not is_region, values.dtype.kind == "f", count
-    return sorted(ranks, key=lambda name: ranks[name])
 
 
 def decoded(frame: pd.DataFrame) -> pd.DataFrame:

@@ -10,19 +10,25 @@ from sfi import Data
 
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference
-from geovcov.data.locations import PANEL, PLACE
-from geovcov.errors import GeovcovError, warn
+from geovcov.data.locations import PANEL, Where
+from geovcov.errors import GeovcovError, WarningLog, warn
 from geovcov.pipeline.run import run_method
-from geovcov.utils.arrays import Codes, Mask
-from geovcov_stata import fitting, last_estimates, location, memory, options, sample, times
+from geovcov.utils.arrays import Mask
+from geovcov_stata import (
+    fitting,
+    last_estimates,
+    location,
+    memory,
+    options,
+    overlooked,
+    sample,
+    times,
+)
 from geovcov_stata.job import STUDIES, Job
 from geovcov_stata.location import Group, Location
 from geovcov_stata.naming import named_terms
 from geovcov_stata.output import say
 from geovcov_stata.vce import Vce
-
-_MOST_UNNAMED = 20
-"""Variables that are copied only so that a method can advise on them."""
 
 
 @dataclass
@@ -67,7 +73,7 @@ class Workspace:
             numeric += [slope.variable for slope in job.model.slopes]
             if absent := sorted(set(numeric) - set(memory.variables())):
                 raise GeovcovError(f"There is no variable {absent[0]}. Estimate the model again.")
-            named = [*numeric, *job.model.absorbed, *self._named(), *location.coordinate_names()]
+            named = [*numeric, *job.model.absorbed, *self._named(), *self._coordinates()]
             frame = memory.read([*named, *self.operated.values()], rows)
             if text := [name for name in numeric if frame[name].dtype.kind != "f"]:
                 raise GeovcovError(
@@ -88,6 +94,13 @@ class Workspace:
         if job.follows:
             sets.append({"earlier": last_estimates.cluster_names()})
         return [name for values in sets for name in options.variables_in(values)]
+
+    def _coordinates(self) -> list[str]:
+        """Those that go by their names, if the job needs some and is not told which."""
+        job, given = self.job, self.job.location.place.typed.keys()
+        told = given >= {"lat", "lon"} or given & {"coords", "locations"}
+        needed = job.vce is None or job.needs_map or job.vce.uses_place
+        return location.coordinate_names() if needed and not told else []
 
     def _groups(self, where: Location) -> list[Group]:
         vce = self.job.vce
@@ -112,7 +125,7 @@ class Workspace:
         if not job.follows:
             yield from sample.uninformative(model, frame)
 
-    def design(self, *, slopes_as_terms: bool = False) -> Design:
+    def design(self) -> Design:
         job, frame = self.job, self.frame
         rows = frame.index.to_numpy() - 1
         if not self.settled or not np.array_equal(memory.marked(self.marker), rows):
@@ -121,48 +134,35 @@ class Workspace:
         if self.weights is not None:
             weights = memory.read([self.weights], rows)[self.weights].to_numpy()
         design = fitting.estimate(
-            job.model,
-            frame,
-            weights,
-            self._data(rows),
-            screened=job.follows,
-            slopes_as_terms=slopes_as_terms,
+            job.model, frame, weights, self._data(frame), screened=job.follows
         )
         if job.follows:
             last_estimates.confirm(job.model, design)
         if job.follows and (job.vce is None or job.vce.heeds_earlier_clusters):
             design = replace(design, clusters=last_estimates.clusters(frame))
+        if others := self._overlooked(design):
+            design = replace(design, data=self._data(frame.join(memory.read(others, rows))))
         return design
 
-    def _data(self, rows: Codes) -> pd.DataFrame:
-        """What a method may look into. As in Python, it can find states or years unnamed."""
-        job, data = self.job, self.frame
-        if self._looks_for_groupings():
-            others = memory.possible_groupings(data, self._place_variables())
-            if len(others) > _MOST_UNNAMED:
-                say(
-                    f"Note: of {len(others):,} other variables that could be groupings, only "
-                    f"{_MOST_UNNAMED} are checked for what the call may have overlooked."
-                )
-            data = data.join(memory.read(others[:_MOST_UNNAMED], rows))
-        if job.vce is not None and job.vce.members:
-            data = data.assign(**memory.decoded(data[list(dict.fromkeys(job.vce.members))]))
-        return times.dated(data[[name for name in memory.variables() if name in data]])
+    def _data(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """What a method may look into."""
+        if (vce := self.job.vce) is not None and vce.members:
+            frame = frame.assign(**memory.decoded(frame[list(dict.fromkeys(vce.members))]))
+        return times.dated(frame[[name for name in memory.variables() if name in frame]])
 
-    def _looks_for_groupings(self) -> bool:
-        """Some methods advise on groups. The others check only rows that share their place."""
-        job, vce = self.job, self.job.vce
-        if vce is None or job.needs_map or not vce.method.declared or vce.members:
-            return True
-        if "groups" in vce.method.accepted and vce.values.get("groups") != []:
-            return True
-        place = self._place_variables()
-        return vce.needs_sites and bool(place) and bool(self.frame[place].duplicated().any())
-
-    def _place_variables(self) -> list[str]:
-        where = location.values(self._groups(self.job.location))
-        named = options.variables_in({name: where[name] for name in PLACE if name in where})
-        return named or location.coordinate_names()
+    def _overlooked(self, design: Design) -> list[str]:
+        """The variables, besides those that the call names, that its warnings may be about."""
+        job, vce, found = self.job, self.job.vce, []
+        if job.task in (*STUDIES, "unit_root") or vce is None:
+            advises = job.task == "compare" and "methods" not in job.study_options
+        else:
+            advises = vce.advises_on_groups
+            found = overlooked.twins_of(self.frame[vce.members]) if vce.members else []
+        if advises:
+            with WarningLog(catch=True):  # the task itself will say what is wrong
+                design, located = self.placed(design, self.used(), quietly=True)
+                found = overlooked.for_the_default(design, Where.of(design.rows, located))
+        return [name for name in found if name not in self.frame]
 
     def used(self) -> list[Group]:
         """The location options that apply to this job and sample."""

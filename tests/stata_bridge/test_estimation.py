@@ -246,16 +246,8 @@ def test_outcomes_named_like_subcommands():
     assert "taken for the subcommand" in stata.run("geovcov compare x, methods(hc1)").said
 
 
-def test_the_default_method_sees_the_groupings_that_nobody_named(monkeypatch):
-    from geovcov.pipeline.run import run_method
-
-    seen, run = [], run_method
-    monkeypatch.setattr(
-        "geovcov_stata.workspace.run_method", lambda d, *rest: seen.append(d.data) or run(d, *rest)
-    )
-    stata = Stata(everything(40).assign(name=lambda f: f.region.astype(str)))
-    stata.run("geovcov y x, robust")
-    assert {"region", "district", "name"} <= set(seen[0]) and "aux0" not in seen[0]
+def test_robust_alone_is_an_option_of_the_default():
+    stata = Stata(everything(40)).run("geovcov y x, robust")
     assert stata.e["vce"] == "matern" and "type vce(robust)" in stata.said
 
 

@@ -5,7 +5,6 @@ import os
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from geovcov.utils.workers import run_tasks
@@ -60,24 +59,3 @@ def test_long_work_shows_progress_and_answers_break(monkeypatch):
     assert "Refitting" not in stata.run(line).said
     monkeypatch.setattr("geovcov_stata.long_work._QUIET_SECONDS", 0)
     assert "Refitting: 3 of 4" in stata.run(line).said
-
-
-def test_wide_data_are_not_copied():
-    frame = everything(100, 5).assign(state=lambda f: f["id"] // 5)
-    others = pd.DataFrame(np.random.default_rng(0).integers(0, 9, (500, 60))).add_prefix("v")
-    stata = Stata(others.join(frame))
-    stata.run("geovcov y x if year == 2000, vce(conley) cutoff(150) kernel(bartlett)")
-    assert {name for name in stata.copied if name[:2] != "__"} == {"y", "x", "lat", "lon"}
-    stata.run("geovcov y x, vce(conley) cutoff(150) kernel(bartlett) unit(id) time(year)")
-    whole = [name for name, values in stata.copied.items() if values >= 500 and name[:2] != "__"]
-    assert len(whole) == 6 + 20 and "state" in whole and "only 20 are checked" in stata.said
-
-
-def test_other_variables_do_not_crowd_out_the_periods_behind_some_dummies():
-    frame = everything(20, 5)[["y", "x", "lat", "lon", "id", "year"]]
-    frame = frame.join(pd.get_dummies(frame.year, "t", drop_first=True, dtype=float))
-    traits = np.random.default_rng(0).integers(0, 3, (20, 25))[frame["id"]]
-    wide = frame.join(pd.DataFrame(traits).add_prefix("trait"))
-    found = [Stata(data).run("geovcov y x t_*, absorb(id)") for data in (frame, wide)]
-    assert "periods are year" in found[1].said
-    assert found[1].e["V"].to_numpy() == pytest.approx(found[0].e["V"].to_numpy())

@@ -60,7 +60,7 @@ class Stata:
         self.e, self.r, self.matrices, self.scalars, self.stored = {}, {}, {}, {}, {}
         self.label_of, self.value_labels = {}, {}
         self.absent, self.break_pressed, self.python_exec = set(), False, sys.executable
-        self.copied = Counter()  # the values of each variable that Python has read
+        self.copied = Counter()  # the most rows of each variable that Python has read at once
         self.output, self.errors, self.rc = [], [], 0
         self._frames, self._count, self._muted = [Frame()], 0, ()
         self._programs, self._namespaces = {}, {}

@@ -1,6 +1,7 @@
 """Stata's module `sfi`, as documented. It reads the machine that was made last."""
 
 import threading
+from collections import Counter
 
 import pandas as pd
 
@@ -68,7 +69,7 @@ class Data(metaclass=_Strict):
             return missingval if missing and missingval is not None else value
 
         rows = _observations(obs)
-        stata.copied.update(dict.fromkeys(var, len(rows)))
+        stata.copied |= Counter(dict.fromkeys(var, len(rows)))
         return {n: list(map(given, stata.data[_variable(n)].iloc[rows].tolist())) for n in var}
 
     def store(var, obs, val):

@@ -10,7 +10,7 @@ from geovcov.gaussian_process.layout import Layout
 from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
-from geovcov.regression.fixed_effects import crossed
+from geovcov.regression.fixed_effects import crossed, same_partition
 from geovcov.utils.arrays import Array, Codes
 
 POOLED = "They were pooled, which misses shocks that neighbours share in one period."
@@ -40,7 +40,13 @@ def check_sites_vary(design: Design, layout: Layout, method: str, outcome: str =
             f"The fixed effects absorb the sites themselves, which leaves {method} no spatial "
             "structure to see. Use matern with unit= and time=, or conley or scpc."
         )
-    for name, codes in design.groupings.items() if design.nobs >= 1.5 * len(sites) else ():
+    if design.nobs < 1.5 * len(sites):
+        return
+    groupings = dict(design.groupings)
+    for factor in design.factors:  # the data may lack the column that its dummies were made from
+        if not any(same_partition(factor.of_row, codes) for codes in groupings.values()):
+            groupings[f"dummy such as {design.names[factor.columns[0]]}"] = factor.of_row
+    for name, codes in groupings.items():
         once = np.max(crossed(codes, sites.of_row)) + 1 == design.nobs
         if once and not _are_pairs(codes, sites.of_row):
             warn(
