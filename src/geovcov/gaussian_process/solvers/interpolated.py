@@ -1,7 +1,7 @@
 """Fast likelihoods for many fits at the same sites, as a simulation needs.
 
 One eigendecomposition of M at each range on a lattice makes a likelihood linear in the sites.
-Between the lattice's ranges it is interpolated, which moves standard errors by under 0.1%.
+Between the lattice's ranges it is interpolated. docs/studies.md gives the error.
 """
 
 from collections.abc import Iterator
