@@ -7,11 +7,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+from outputs import write_data
 from PIL import Image, ImageOps
 
 DOCS = Path(__file__).resolve().parent
-EXAMPLE = r"```python\n(.*?)```\s*(?:!\[[^\]]*\]\((\S+)\))?"
-PAGES = ("tutorial.md", "event-studies.md")
+EXAMPLE = r"```python\n(.*?)```\s*(?:```text\n[^`]*```\s*)?(?:!\[[^\]]*\]\((\S+)\))?"
+PAGES = (
+    "tutorial.md",
+    "event-studies.md",
+    *(f"designs/{name}.md" for name in ("cross-section", "staggered", "border", "rasters")),
+)
 PAPER = (
     r"\documentclass{article}\usepackage{booktabs}\pagestyle{empty}"
     r"\begin{document}\input{table}\end{document}"
@@ -30,12 +35,13 @@ def save_table(picture):
 
 
 if __name__ == "__main__":
-    for page in sys.argv[1:] or PAGES:
-        names = {}
-        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-            for code, picture in re.findall(EXAMPLE, (DOCS / page).read_text("utf-8"), re.S):
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        write_data(scratch)
+        for page in (DOCS / name for name in sys.argv[1:] or PAGES):
+            names = {}
+            for code, picture in re.findall(EXAMPLE, page.read_text("utf-8"), re.S):
                 exec(code, names)
                 if picture and "table.tex" in code:
-                    save_table(DOCS / picture)
+                    save_table(page.parent / picture)
                 elif picture:
-                    names["figure"].savefig(DOCS / picture, dpi=80)
+                    names["figure"].savefig(page.parent / picture, dpi=80)
