@@ -9,6 +9,7 @@ import pyfixest as pf
 import pytest
 import statsmodels.formula.api as smf
 from pytest import approx
+from scipy import stats
 
 import geovcov as gv
 from geovcov.cli import main
@@ -200,6 +201,24 @@ def test_a_cutoff_costs_degrees_of_freedom_by_the_pairs_that_it_adds():
             1 / fit.spatial.details["df"] + share(cutoff) - share(0)
         )
     assert share(60) > 1.2 * share(0)
+
+
+def test_a_cutoff_that_halves_the_interval_is_reported():
+    frame, places = trade(40, kept=0.3)
+    near, halved = great_circle(places) <= 100, []
+    for seed in range(40):
+        frame["y"] = np.random.default_rng(seed).normal(size=len(frame))
+        fit = pf.feols("y ~ x", frame)
+        found = gv.infer(fit, "dyadic", **MEMBERS, cutoff=100, locations=places, on="id")
+        usual = gv.infer(fit, "dyadic", **MEMBERS)
+        squares = [
+            dense(frame, linked, outcome="y", terms=["x"])[1, 1]
+            * stats.t.ppf(0.975, one.details["df"]) ** 2
+            for linked, one in ((near, found), (np.eye(40, dtype=bool), usual))
+        ]
+        halved.append(told(found, "more than halves"))
+        assert halved[-1] == (0 < squares[0] < squares[1] / 4)
+    assert any(halved) and not all(halved)
 
 
 def test_members_that_were_numbered_separately_are_reported():

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from geovcov.core.account import (
     Sentences,
@@ -16,8 +17,10 @@ from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import Sandwich
 from geovcov.data.dyads import Dyads, report_separate_numbers
 from geovcov.data.locations import Where
-from geovcov.errors import GeovcovError, listing, warn
+from geovcov.errors import GeovcovError, listing, warn, warn_about
 from geovcov.estimators.dyadic import kernels
+from geovcov.models.terms import terms_of_interest
+from geovcov.utils.arrays import Array
 from geovcov.utils.prose import by, columns, figure
 
 _FEWEST_MEMBERS = 40
@@ -40,9 +43,10 @@ def dyadic(
             f"Every row has the member {dyads.labels[pairs.argmax()]}, so all rows may be "
             "correlated, and no variance can be estimated. Cluster by the other member instead."
         )
-    df = count * np.median(pairs) / pairs.max()
+    df = usual_df = count * np.median(pairs) / pairs.max()
     details = {"members": count, "pairs": dyads.ends.shape[1]}
-    kernel, label = kernels.shared_member(dyads), f"Dyadic ({count:,} members"
+    kernel = shared = kernels.shared_member(dyads)
+    label = f"Dyadic ({count:,} members"
     facts = {}
     if df < _FEWEST_MEMBERS:
         warn(
@@ -53,7 +57,7 @@ def dyadic(
         sites = kernels.member_sites(dyads, where)
         reach = sites.length("cutoff", cutoff) if cutoff else 0.0
         near = kernels.neighbours(sites, reach)
-        shared, kernel = kernel, kernels.near_members(dyads, near)
+        kernel = kernels.near_members(dyads, near)
         # A share s hides about s of the variance and leaves about 2/s df. t on 1/s allows for both.
         even = np.full((design.nobs, 1), 1 / design.nobs)
         df = 1 / (1 / df + (kernel.meat(even) - shared.meat(even)).item())
@@ -64,7 +68,24 @@ def dyadic(
     _report_split_units(dyads, where)
     form, notes = Sandwich(kernel, repair=repair), _on_separate_lists(dyads, members)
     rest = {"label": f"{label})", "details": details | {"df": df}, "notes": notes}
-    return sandwich(design, form, student(design, df), facts=facts, **rest)
+    found = sandwich(design, form, student(design, df), facts=facts, **rest)
+    if cutoff is not None:
+        usual = np.diag(shared.meat(design.scores)) * stdtrit(usual_df, 0.975) ** 2
+        _report_cancellation(design, np.diag(found.raw_vcov) * stdtrit(df, 0.975) ** 2, usual)
+    return found
+
+
+def _report_cancellation(design: Design, squares: Array, without_cutoff: Array) -> None:
+    """From the intervals' squared half-lengths. The added products can cancel the others."""
+    fallen = terms_of_interest(design) & (squares > 0) & (squares < without_cutoff / 4)
+    if fallen.any():
+        terms = np.array(design.names)[fallen]
+        warn_about(
+            terms,
+            f"The cutoff more than halves the interval of {listing(terms)}, which is most "
+            "likely chance. Report the dyadic standard error without a cutoff, or with a shorter "
+            "one.",
+        )
 
 
 def _on_separate_lists(dyads: Dyads, members: list[str]) -> list[str]:
