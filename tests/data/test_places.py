@@ -252,6 +252,17 @@ def test_the_members_of_dyads():
     assert gv.fit("y ~ x", pairs, "dyadic", locations="us_counties", **options).se().equals(right)
 
 
+def test_the_error_for_pairs_of_places_names_dyadic():
+    iso = pd.Series(centres.countries().index[:20])
+    flows = pd.merge(iso.rename("exporter"), iso.rename("importer"), how="cross")
+    flows[["x", "y"]] = np.random.default_rng(0).normal(size=(400, 2))
+    with pytest.raises(gv.GeovcovError, match=r"'dyadic', members=\['exporter', 'importer'\]"):
+        gv.fit("y ~ x", flows.query("exporter != importer"))
+    with pytest.raises(gv.GeovcovError, match="on='exporter'") as error:
+        gv.fit("y ~ x", flows.assign(importer=flows.exporter))
+    assert "dyadic" not in str(error.value)
+
+
 def advice(frame):
     with pytest.raises(gv.GeovcovError, match="No coordinates") as error:
         gv.fit("y ~ x", frame, "conley", **CONLEY)

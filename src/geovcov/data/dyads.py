@@ -120,7 +120,7 @@ def plain_members(rows: Rows, sites: Sites) -> list[Any]:
     for name in text_first[:_MOST_TRIED]:
         places = rows.frame[name].drop_duplicates()
         for other in (other for other in codes if other not in placed):
-            if sample[other].isin(places).mean() > _COMMON and _are_pairs(rows.frame, name, other):
+            if sample[other].isin(places).mean() > _COMMON and are_pairs(rows.frame, name, other):
                 return [name, other]
     return []
 
@@ -132,7 +132,7 @@ def _may_label(column: pd.Series) -> bool:
     return column.dtype.kind in "iu" or categorical or pd.api.types.is_string_dtype(column)
 
 
-def _are_pairs(frame: pd.DataFrame, *names: str) -> bool:
+def are_pairs(frame: pd.DataFrame, *names: str) -> bool:
     first, second = pd.factorize(pd.concat([frame[name] for name in names]))[0].reshape(2, -1)
     if min(first.min(), second.min()) < 0:
         return False

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pandas as pd
 
+from geovcov.data.dyads import are_pairs
 from geovcov.data.places import codes
 from geovcov.data.places.gazetteer import GAZETTEERS
 from geovcov.data.places.synonyms import STATES
@@ -37,9 +38,22 @@ def likely_codes(frame: pd.DataFrame, among: Collection[str] = GAZETTEERS) -> st
             fits, install = name != "countries" or _like_countries(keys[0]), f" {INSTALL_PLACES}"
         if fits:
             return (
-                f" The codes in {' and '.join(map(repr, on))} can supply them: give "
-                f"locations={name!r} and on={on if len(on) > 1 else on[0]!r}.{install}"
+                f" The codes in {' and '.join(map(repr, on))} "
+                f"can supply them: give locations={name!r} and "
+                f"on={on if len(on) > 1 else on[0]!r}.{install}"
+                f"{_on_pairs(frame, keys[0], columns)}"
             )
+    return ""
+
+
+def _on_pairs(frame: pd.DataFrame, key: pd.Series, columns: list[pd.Series]) -> str:
+    """Placing a flow at one of its two ends would be the wrong way out."""
+    labels, single = _values(key), set(frame.columns.drop_duplicates(keep=False))
+    for other in columns:
+        names = [key.name, other.name]
+        alike = other is not key and single >= {*names} and _mostly(_values(other).isin(labels))
+        if alike and are_pairs(frame, *names):
+            return f" But the rows seem to be pairs: for those, use vcov='dyadic', members={names}."
     return ""
 
 

@@ -33,11 +33,13 @@ def clustered(design: Design, where: Where, *, cluster: Any) -> Inference:
 
     With several clusterings, rows that share any are paired, and G is the fewest clusters.
     """
-    first, *others = each = list(design.rows.clusterings(cluster, "cluster").values())
+    named = design.rows.clusterings(cluster, "cluster")
+    first, *others = each = list(named.values())
     counts = [int(codes.max()) + 1 for codes in each]
     kernel = PairKernel(first).or_clusters(others) if others else PairKernel(first)
     form, label = Sandwich(kernel, design.cluster_factor(*each)), " and ".join(map(str, counts))
-    return sandwich(design, form, student(design, min(counts) - 1), label=f"{label} clusters")
+    label += " clusters" if list(named) == ["cluster"] else f" clusters by {' and '.join(named)}"
+    return sandwich(design, form, student(design, min(counts) - 1), label=label)
 
 
 _ANY_PANEL = {"panels": True}
