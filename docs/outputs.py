@@ -37,7 +37,9 @@ def run(code, names):
             warnings.simplefilter("ignore", hidden)
         exec(code, names)
     warned = dict.fromkeys(f"{one.category.__name__}: {one.message}\n" for one in caught)
-    return printed.getvalue(), "".join(warned)
+    # The references that follow gv.cite's paragraph would be much the same on every page.
+    shortened = re.sub(r"(?s)(\n\nReferences\n).*", r"\1…\n", printed.getvalue())
+    return shortened, "".join(warned)
 
 
 def wrapped(output):
