@@ -69,9 +69,11 @@ def _groupings(design: Design, sites: Sites, where: Where) -> list[str]:
         own, beside = np.split(codes, [len(rows)])
         chance = np.sum((np.bincount(codes) / len(codes)) ** 2)
         shared = (np.mean(own[: len(beside)] == beside) - chance) / (1 - chance)
-        if not same_partition(_codes(own), _codes(sites.of_row[rows])) or shared > _ALIKE:
-            likeness[name] = max(shared, _explained(influence, own, period[rows]))
-    found = sorted((k for k in likeness if likeness[k] > _ALIKE), key=lambda k: -likeness[k])
+        explained = _explained(influence, own, period[rows])
+        names_sites = same_partition(_codes(own), _codes(sites.of_row[rows]))
+        if shared > _ALIKE or (explained > _ALIKE and not names_sites):
+            likeness[name] = shared + 2 * explained  # or larger regions would crowd out the state
+    found = sorted(likeness, key=lambda name: -likeness[name])
     if left := found[_MOST_GROUPINGS:]:
         say(
             f"Note: only {listing(found[:_MOST_GROUPINGS])} are checked for shocks by group, and "

@@ -69,12 +69,12 @@ def test_the_default_finds_a_panels_industries_without_xtset():
     assert "Consider groups(industry)" in stata.said and read(stata, 451) == set(frame)
 
 
-def test_the_groupings_that_are_not_copied_are_named():
-    frame = towns(100)[[*MODEL]]
-    bands = {f"band{count}": pd.qcut(frame.lat, count, labels=False) for count in range(3, 10)}
-    assert "are checked for shocks by group, and not band" in (
-        Stata(frame.assign(**bands)).run("geovcov y x").said
-    )
+def test_larger_regions_do_not_crowd_out_the_state_and_are_named():
+    frame = towns(300)
+    state = 5 * frame.region + pd.qcut(frame.lat, 5, labels=False)
+    blocs = {f"bloc{size}": 1 + state // size for size in range(4, 11)}
+    stata = Stata(with_shocks(frame, state)[[*MODEL]].assign(**blocs, state=state))
+    assert "only state, bloc" in stata.run("geovcov y x").said and "and not bloc" in stata.said
 
 
 def test_the_members_of_pairs_are_found():

@@ -105,6 +105,14 @@ def test_randomize_and_detrend_keep_unit_trends(frame):
     assert found.to_numpy() == approx(expected.table.loc["x", found.index].to_numpy())
 
 
+def test_slopes_are_averaged_with_the_rows_of_a_site():
+    stata, found = Stata(everything(60, 3).drop(columns="year")), []
+    for slopes in ("i.region#c.c, absorb(region)", ", absorb(region##c.c)"):
+        stata.run(f"geovcov y x {slopes} {VCE} norepair\ngeovcov detrend lbmgls, vce(robust)")
+        found.append(posted(stata).loc["x"].to_numpy())
+    assert found[1] == approx(found[0])
+
+
 @pytest.mark.parametrize(
     ("model", "line", "name"),
     [
