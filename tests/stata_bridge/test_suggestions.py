@@ -37,6 +37,10 @@ ADVICE = {
     "add preset(acreg)": ("y x, dist(100) bartlett", "y x, dist(100) bartlett preset(acreg)"),
     "call for vce(robust)": ("y x [pw = w], vce(ols)", "y x [pw = w], vce(robust)"),
     "type vce(robust)": ("y x, robust nogroups", "y x, vce(robust)"),
+    "such as vce(scpc)": (
+        "y x, vce(robust)\ngeovcov cite",
+        "y x, vce(scpc)\ngeovcov cite",
+    ),
     "Name in groups()": ("y x", "y x, groups(band3 band4 band5)"),
 }
 _SUGGESTS = re.compile(
