@@ -222,7 +222,8 @@ def test_compressed_text(name, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["a.sav", "a.zsav", "a.xpt"])
 def test_spss_and_sas(name, tmp_path):
-    frame, path = CLEAN.assign(day=pd.Timestamp("2007-03-31")), str(tmp_path / name)
+    day = pd.Timestamp("2007-03-31").as_unit("ns")  # older pyreadstat writes seconds wrongly
+    frame, path = CLEAN.assign(day=day), str(tmp_path / name)
     labels = {"column_labels": {"share": "Share"}}
     if name == "a.xpt":
         pyreadstat.write_xport(frame, path, **labels)
