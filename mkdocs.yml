@@ -6,7 +6,7 @@ use_directory_urls: false # so that the site opens from the file system
 
 nav:
   - Start:
-      - geovcov: index.md
+      - Overview: index.md
       - Tutorial: tutorial.md
   - By design:
       - A cross-section: designs/cross-section.md
@@ -50,13 +50,13 @@ nav:
       - The methods paper: paper/index.md
   - Reference:
       - Python:
-          - reference/index.md
+          - All names: reference/index.md
           - Standard errors: reference/estimation.md
           - Combinations and many outcomes: reference/quantities.md
           - Comparing methods: reference/studies.md
           - Randomization and spatial correlation: reference/dependence.md
           - Trends and weak instruments: reference/trends.md
-          - Tables and files: reference/output.md
+          - Tables, citations and files: reference/output.md
           - Your own model or estimator: reference/extending.md
       - Options of the methods: reference/options.md
       - Command line: reference/command-line.md
@@ -84,7 +84,6 @@ theme:
   features:
     - content.code.copy
     - navigation.footer
-    - navigation.indexes
     - navigation.tabs
     - navigation.tabs.sticky
     - search.highlight
@@ -96,7 +95,7 @@ extra:
 markdown_extensions:
   - attr_list
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc:
       permalink: true

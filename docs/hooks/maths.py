@@ -15,12 +15,13 @@ _MISSED = re.compile(r"\$\$.*|\$[^$\n]*[\\_^][^$\n]*\$")
 _ENTITY = re.compile(r"&#x(?!0003[CE]|00026)\w+;")  # any but <, > and &
 _AS_IN_TEX = {
     r"<mi>([Α-Ω])</mi>": r'<mi mathvariant="normal">\1</mi>',
+    r"<msup>(<mi[^>]*>.</mi>)<mi>′</mi></msup>": r"<mrow>\1<mtext>′</mtext></mrow>",
     r"(?<=[(\[,=]</mo>)<mo>−": '<mo form="prefix">−',
     r"<mo>([/.])</mo>": r'<mo lspace="0" rspace="0">\1</mo>',
     r"<m[io]>([A-Za-z]{2,})</m[io]>(?=<m[in])": r'<mo lspace="0" rspace="0.17em">\1</mo>',
     r"<mo>([A-Za-z]{2,})</mo>": r'<mo lspace="0.17em" rspace="0">\1</mo>',
 }
-"""Upright Greek capitals, and the spaces around signs and the names of functions."""
+"""Upright Greek capitals, primes that are not raised twice, and TeX's spaces."""
 
 
 def to_mathml(latex, display):
