@@ -20,6 +20,8 @@ class Account:
     """The method's own, which takes the Inference. A host's standard errors have none."""
     facts: Mapping[str, Any] = field(default_factory=dict)
     """Whatever that needs and the options and details lack. The estimator gives them."""
+    label: str = ""
+    """The estimator's own, before anything was added to it."""
     spherical: bool = True
     sample: str = ""
     untested: tuple[str, ...] = ()
@@ -40,7 +42,9 @@ class Account:
 
 
 def usual_errors(found: Any) -> Sentences:
-    return [f"Standard errors are of the usual kind: {literal(found.label)}."]
+    return [
+        f"Standard errors are of the usual kind: {literal(found.account.label or found.label)}."
+    ]
 
 
 def given_length(given: Any, written: str) -> str:

@@ -37,6 +37,7 @@ def accounted(
     account = Account(
         describe=method.describe,
         facts=found.account.facts,
+        label=found.label,
         spherical=sites is None or sites.spherical,
         sample=f"{sample}.",
         untested=tuple(np.compress(~design.varying, design.names)),

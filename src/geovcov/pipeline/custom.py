@@ -124,7 +124,7 @@ def _describe(title: str, found: Inference) -> Sentences:
     return [
         f"Standard errors come from {title}, which was added to geovcov by its user and is not "
         "part of it.",
-        f'It describes them as "{literal(found.label)}"{f", with {settings}" * bool(shown)}.',
+        f'It describes them as "{literal(found.account.label)}"{f", with {settings}" * bool(shown)}.',
         critical_values(found) if isinstance(found.reference, Student) else "",
     ]
 

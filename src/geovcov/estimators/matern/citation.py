@@ -90,7 +90,7 @@ def _error_model(found: Inference) -> Sentences:
         "Its range may differ by direction." * found.options["anisotropy"],
         facts["time"],
         f"It also has shocks shared by {columns(facts['groups'])}." * bool(facts["groups"]),
-        "The errors' variance is modelled as a function of the regression's weights."
+        "The errors' variance may depend on any weights, or on a nonlinear model's fitted values."
         * (drivers != "nothing found"),
         approximation(details.get("approx") == "vecchia" or facts.get("approximated", False)),
     ]
