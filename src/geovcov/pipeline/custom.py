@@ -121,10 +121,11 @@ def _describe(title: str, found: Inference) -> Sentences:
     own = found.options.keys() - {option.name for option in LOCATION}
     shown = {k: v for k, v in found.options.items() if k in own and isinstance(v, str | Real)}
     settings = ", ".join(f"{name} = {literal(value)}" for name, value in shown.items())
+    settings = settings and f", with {settings}"
     return [
         f"Standard errors come from {title}, which was added to geovcov by its user and is not "
         "part of it.",
-        f'It describes them as "{literal(found.account.label)}"{f", with {settings}" * bool(shown)}.',
+        f'It describes them as "{literal(found.account.label)}"{settings}.',
         critical_values(found) if isinstance(found.reference, Student) else "",
     ]
 
