@@ -20,7 +20,7 @@ from geovcov.regression.fitting import orthonormal
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Mask
 
-_OURS = "geovcov's extension of Kelly's estimator, which is preset='paper'"
+_OURS = "geovcov's extension of Kelly's estimator, whose original is preset='paper'"
 _MOVED = 0.1
 """The change in a log standard error from which it is said to depend on the range's bound."""
 _TREND_SMOOTHNESS = 1.5
