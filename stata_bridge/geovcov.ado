@@ -1,4 +1,4 @@
-*! version 0.1.0
+*! version 0.2.0
 *! Standard errors that survive spatial correlation. The logic is in the Python package geovcov_stata,
 *! whose steps read and write this program's local macros. A step that refuses sets the local failed.
 

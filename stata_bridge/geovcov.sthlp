@@ -1,5 +1,5 @@
 {smcl}
-{* *! version 0.1.0}{...}
+{* *! version 0.2.0}{...}
 {title:Title}
 
 {phang}{bf:geovcov} {hline 2} Regression with standard errors that survive spatial correlation

@@ -1,4 +1,4 @@
-*! version 0.1.0
+*! version 0.2.0
 *! predict after geovcov. Stata's own would pass off the linear index of e(b) as a fitted value.
 
 program define geovcov_p
