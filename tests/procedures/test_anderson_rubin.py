@@ -1,6 +1,7 @@
 """Anderson–Rubin confidence sets, against references and the tests that they invert."""
 
 import pickle
+import sys
 
 import numpy as np
 import pyfixest as pf
@@ -9,6 +10,8 @@ from linearmodels import IV2SLS, IVLIML
 from pytest import approx
 
 import geovcov as gv
+from geovcov.procedures.weak_instruments.interpolation import interpolated
+from geovcov.procedures.weak_instruments.inversion import EDGE
 from samples import METHODS, SPATIAL, everything, real, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -89,6 +92,61 @@ def test_solving_and_scanning_agree_with_several_weak_instruments(seed, monkeypa
     monkeypatch.setattr("geovcov.core.method.Method.is_quadratic", lambda *_: False)
     scanned = gv.anderson_rubin(fit, vcov="bch", **options)
     assert np.ravel(scanned.intervals) == approx(np.ravel(solved.intervals), rel=1e-3, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("seed", "slope", "direct", "instruments", "shape"),
+    [
+        (1, 0.3, 0, ["z"], "whole line"),
+        (2, 0.1, 0.6, ["z"], "two rays"),
+        (8, 300, 0, ["z", "w"], "interval"),
+        (10, 1.5, 0, ["z", "x"], "empty"),
+    ],
+)
+def test_the_default_set_equals_a_brute_force_inversion(seed, slope, direct, instruments, shape):
+    frame = towns(40, seed=seed)
+    frame = frame.assign(d=frame.d + (slope - 1.5) * frame.z, y=frame.y + direct * frame.z)
+    frame["y"] += frame.x * (shape == "empty")
+    terms = " + ".join(instruments)
+    fit = pf.feols(f"y ~ c | d ~ {terms}", frame)
+    found = gv.anderson_rubin(fit)
+    assert found.shape == shape
+
+    ends = np.ravel(found.intervals)[np.isfinite(found.intervals).ravel()]
+    beside = [end + step * np.ptp(ends) for end in ends for step in (-1e-3, 1e-3)]
+    for value in [
+        *beside,
+        *(found.estimate + 2 * fit.se()["d"] * np.tan(np.arange(-15, 16, 2) / 10)),
+    ]:
+        refit = gv.fit(f"y ~ c + {terms}", frame.assign(y=frame.y - value * frame.d))
+        kept = refit.spatial.wald(instruments).p >= 0.05
+        assert any(low <= value <= high for low, high in found.intervals) == kept
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.1])
+def test_interpolating_finds_every_piece_of_an_exact_set(noise, monkeypatch):
+    """Each half of the rows has a weak instrument, which rules out values near its own slope."""
+    frame, half = towns(200), np.arange(200) % 2
+    first, z = np.random.default_rng(2).normal(size=(2, 200))
+    frame = frame.assign(z0=z * (1 - half), z1=z * half, d=first, half=half)
+    frame["y"] = (2 * half - 1) * first + noise * (frame.y - frame.y.mean() + z / 2)
+    fit = pf.feols("y ~ 1 | half | d ~ z0 + z1", frame)
+    exact = gv.anderson_rubin(fit, **HETERO)
+
+    def instead(regression, alpha, _):
+        return interpolated(regression, alpha, {EDGE: regression.infer(EDGE)}, None)
+
+    monkeypatch.setattr(sys.modules[gv.anderson_rubin.__module__], "solved", instead)
+    found = gv.anderson_rubin(fit, **HETERO)
+    assert found.shape == exact.shape == "union"
+    assert np.ravel(found.intervals) == approx(np.ravel(exact.intervals), abs=1e-3)
+
+
+def test_an_instrument_that_is_the_treatment_gives_its_own_interval():
+    frame = towns(40).assign(d=lambda f: f.z)
+    found = gv.anderson_rubin(pf.feols("y ~ c | d ~ z", frame))
+    usual = gv.fit("y ~ c + z", frame).confint().loc["z"]
+    assert found.intervals[0] == approx(list(usual), rel=1e-3)
 
 
 def test_the_default_is_the_fits_own_vcov_and_then_matern():

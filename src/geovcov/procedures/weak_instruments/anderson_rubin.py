@@ -26,6 +26,7 @@ from geovcov.pipeline.own_clusters import report_dropped_clusters
 from geovcov.pipeline.run import prepare
 from geovcov.pipeline.settings import method_named
 from geovcov.pipeline.validate import require_supported
+from geovcov.procedures.weak_instruments.interpolation import interpolated
 from geovcov.procedures.weak_instruments.inversion import EDGE, scanned, solved
 from geovcov.procedures.weak_instruments.regression import ARRegression
 from geovcov.procedures.weak_instruments.result import AndersonRubin
@@ -151,12 +152,14 @@ def _inverted(
         raise GeovcovError(f"{method.name} cannot estimate the instruments' effect. Use another.")
     statistic, p = regression.test(inference)
     with WarningLog():
-        strength, first_p = regression.test(regression.infer(EDGE))
+        strength, first_p = regression.test(first := regression.infer(EDGE))
+    alpha, found = 1 - level, None
     exact = method.is_quadratic(regression.options) or method.quadratic_in_outcome
     if exact:
-        arcs, p_values = solved(regression, 1 - level, inference)
-    else:
-        arcs, p_values = scanned(regression, 1 - level, {angle: p, EDGE: first_p}, n_jobs)
+        found = solved(regression, alpha, inference)
+    elif inference.error_model is not None:
+        found = interpolated(regression, alpha, {angle: inference, EDGE: first}, n_jobs)
+    arcs, p_values = found or scanned(regression, alpha, {angle: p, EDGE: first_p}, n_jobs)
     curve = pd.Series(p_values).sort_index()
     if np.isnan(p) or curve.isna().any():
         warn(

@@ -1,6 +1,6 @@
 """From a test at each angle to the set of those that it keeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -50,7 +50,7 @@ def solved(regression: ARRegression, alpha: float, model: Inference) -> Inverted
 def scanned(
     regression: ARRegression, alpha: float, known: dict[float, float], n_jobs: int | None
 ) -> Inverted:
-    """For a covariance that is fitted anew at each angle. `known` has the p-value at the edge."""
+    """For any method, which is run anew at each angle. `known` has the p-value at the edge."""
     p_at, found = partial(_p_at, regression), known | {-EDGE: known[EDGE]}
 
     def each(task: Callable[..., object], items: list, description: str) -> list:
@@ -63,10 +63,14 @@ def scanned(
     ordered = sorted(found.items())
     gaps = [pair for pair in pairwise(ordered) if (pair[0][1] < alpha) != (pair[1][1] < alpha)]
     crossings = each(partial(_crossing, p_at, alpha), gaps, "Refining")
-    first = not ordered[0][1] < alpha
-    kept = [first == (number % 2 == 0) for number in range(len(crossings) + 1)]
-    arcs = _joined(np.array([-EDGE, *crossings, EDGE]), kept)
+    arcs = alternating(crossings, kept=not ordered[0][1] < alpha)
     return arcs, found | dict.fromkeys(crossings, alpha)
+
+
+def alternating(crossings: Iterable[float], kept: bool) -> list[tuple[float, float]]:
+    """Every other arc between the crossings, from the first if the edge is `kept`."""
+    arcs = list(pairwise(map(float, [-EDGE, *crossings, EDGE])))
+    return arcs[0::2] if kept else arcs[1::2]
 
 
 def _moments(regression: ARRegression, angle: float) -> tuple[Array, Array]:

@@ -39,6 +39,20 @@ class ARRegression:
     def angle_of(self, value: float) -> float:
         return float(np.arctan((value - self.centre) / self.scale))
 
+    def angles_in(self, other: "ARRegression", angles: Array) -> Array:
+        """Those at which the other has the same values."""
+        moved = np.arctan((self.value_at(angles) - other.centre) / other.scale)
+        return np.where(np.abs(angles) == np.pi / 2, angles, moved)
+
+    def with_even_residuals(self) -> "ARRegression | None":
+        """The circle on which the residuals keep their length. None if they vanish somewhere."""
+        u, v = self.reduced.residuals, self.first.residuals
+        if fits_exactly(self.first):
+            return None
+        centre = u @ v / (v @ v)
+        scale = float(np.linalg.norm(u - centre * v) / np.linalg.norm(v))
+        return replace(self, centre=centre, scale=scale) if scale > 1e-6 * abs(centre) else None
+
     def design(self, angle: float) -> Design:
         """Its outcome is (y − βx)·cos φ. No test depends on that factor."""
         cos = 0.0 if abs(angle) == np.pi / 2 else np.cos(angle)

@@ -51,7 +51,7 @@ class AndersonRubin(Result):
     warnings: tuple[str, ...] = ()
     _intervals: tuple[tuple[float, float], ...]
     _curve: pd.Series
-    """The p-value at each value that was tried."""
+    """The p-value at each of many values."""
     _scale: float
     _notes: tuple[str, ...] = ()
     searched: bool = False
