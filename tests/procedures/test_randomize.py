@@ -1,13 +1,17 @@
 """Randomization inference against references and refits."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pyfixest as pf
 import pytest
 from pytest import approx
+from scipy import stats
 
 import geovcov as gv
 from geovcov.hosts.bridge import design_of
+from geovcov.procedures.randomization import normal_loops, statistics, surrogates
 from geovcov.procedures.randomization.statistics import outcome_test, regressor_test
 from samples import dense_model, everything, persistence, towns
 
@@ -57,6 +61,49 @@ def test_vectorized_statistics_equal_refits(formula, terms, side, refitted, redr
             refit.tstat()[tested[0]] if len(tested) == 1 else b @ np.linalg.solve(v, b) / len(b)
         )
         assert found == approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("build", [regressor_test, outcome_test])
+@pytest.mark.parametrize(
+    ("estimator", "formula"),
+    [
+        (partial(pf.feols, weights="w"), "y ~ x + c + z | id + year"),
+        (pf.feols, "y ~ x | region"),
+        (pf.feols, "y ~ x + c"),
+        (pf.fepois, "count ~ x + c | region"),
+    ],
+)
+def test_the_compiled_statistic_equals_the_plain_one(estimator, formula, build, monkeypatch):
+    test = build(design_of(estimator(formula, towns(30, 3).iloc[1:])), ["x"])
+    draws = np.random.default_rng(0).normal(size=(1, 89, 5)) + 100
+    plain = test(draws)
+    monkeypatch.setattr(statistics, "MANY_ROWS", 1)
+    assert test(draws) == approx(plain, rel=1e-9)
+
+
+def test_fast_normals_are_the_quantiles_of_split_mix():
+    published = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
+    assert normal_loops.split_mix(np.uint64(0), 3).tolist() == published
+    bits = np.append(np.arange(0, 2**32, 4_099), 2**32 - 1).astype(np.uint32)
+    exact = stats.norm.ppf((bits + 0.5) / 2**32)
+    assert np.abs(normal_loops.quantiles(bits) - exact).max() < 1e-6
+    drawn = normal_loops.normals(np.random.default_rng(0), (1_001, 999)).ravel()
+    assert stats.kstest(drawn, "norm").pvalue > 0.01
+    assert all(abs(np.corrcoef(drawn[lag:], drawn[:-lag])[0, 1]) < 0.004 for lag in (1, 2, 999))
+
+
+def test_fast_draws_have_the_fitted_covariance_on_any_workers(monkeypatch):
+    monkeypatch.setattr(surrogates, "MANY_ROWS", 1)
+    frame = towns(40, 3).iloc[7:].assign(x=lambda f: 1e40 * f.x, y=lambda f: f.y - 0.5 * f.x / 1e40)
+    frame.loc[frame["id"] > 35, ["lat", "lon"]] = 40, -90  # some units share a site
+    options = {"unit": "id", "time": "year", "approx": "vecchia", "side": "x", "seed": 1}
+    run = partial(pf.feols("y ~ x", frame).randomize, "x", draws=3_000, **options)
+    one, two = (run(n_jobs=workers)._sides["x"] for workers in (1, 2))
+    assert (one.null == two.null).all()
+    field = one.source.fields[0]
+    root = np.linalg.cholesky(field.covariance.times(np.eye(len(frame))))
+    white = np.linalg.solve(root, field.noise(np.random.default_rng(0), 40_000))
+    assert np.abs(white @ white.T / 40_000 - np.eye(len(frame))).max() < 0.03
 
 
 def test_a_glm_uses_the_score_statistic():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,29 +37,34 @@ class Covariance:
         starts = range(0, columns.shape[1], width)
         return np.hstack([self._times(columns[:, start : start + width]) for start in starts])
 
-    def draw(self, rng: np.random.Generator, count: int, ranks: Codes) -> Array:
-        """Rows × draws. `ranks` from `Layout.ranks` make them independent of the rows' order."""
+    def draw(self, normals: Callable[[tuple[int, int]], Array], count: int, ranks: Codes) -> Array:
+        """Rows × draws, made from standard `normals` and mixed in their precision.
+
+        `ranks` from `Layout.ranks` make them independent of the rows' order.
+        """
         layout, p, members = self.layout, self.parameters, self.layout.members
         width = len(self._time) * count
-        values = rng.standard_normal((len(ranks), width)).take(ranks, axis=0)
+        sites = np.arange(len(members)).repeat(members.counts) if layout.shares_sites else np.s_[:]
+        values = normals((len(ranks), width))  # by rank, which is the order of their sites
         if p.spatial:
-            field = self._field.colour(rng.standard_normal((len(members), width)))
-            field *= np.sqrt(p.spatial)
-            values += field.take(members.of_row, axis=0)
+            field = self._field.colour(normals((len(members), width)))
+            field *= math.sqrt(p.spatial)
+            values += field[sites]
         if p.site:
-            values += np.sqrt(p.site) * rng.standard_normal((len(members), width))[members.of_row]
+            values += math.sqrt(p.site) * normals((len(members), width))[sites]
         for number, codes in layout.unit_groups.items():
-            shocks = rng.standard_normal((codes.max() + 1, width))
-            values += np.sqrt(p.groups[number]) * shocks[codes]
+            shocks = normals((codes.max() + 1, width))
+            values += np.sqrt(p.groups[number]) * shocks[codes[np.argsort(ranks)]]
+        cells = ranks
         if layout.panel is not None:
-            mixed = np.linalg.cholesky(self._time) @ values.reshape(len(ranks), -1, count)
-            cells = layout.panel.unit_of_row * len(self._time) + layout.panel.periods.of_row
-            values = mixed.reshape(-1, count).take(cells, axis=0)
+            lower = np.linalg.cholesky(self._time).astype(values.dtype)
+            values = lower @ values.reshape(len(ranks), -1, count)
+            cells = ranks[layout.panel.unit_of_row] * len(lower) + layout.panel.periods.of_row
+        values = values.reshape(-1, count).take(cells, axis=0)
         for number, codes in layout.row_groups.items():
-            shocks = rng.standard_normal((codes.max() + 1, count))
+            shocks = normals((codes.max() + 1, count))
             values += np.sqrt(p.groups[number]) * shocks[codes]
-        values *= np.sqrt(self.nugget)
-        return values
+        return np.multiply(values, math.sqrt(self.nugget), dtype=float)
 
     def _times(self, columns: Array) -> Array:
         panel = self.layout.panel

@@ -43,7 +43,8 @@ class MaternErrors:
         return float(column[:, 0] @ replace(self.covariance).times(column)[:, 0])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return self.spread[:, None] * replace(self.covariance).draw(rng, count, self.ranks)
+        noise = replace(self.covariance).draw(rng.standard_normal, count, self.ranks)
+        return self.spread[:, None] * noise
 
 
 def matern_errors(design: Design, where: Where, **given: Any) -> MaternErrors:

@@ -87,4 +87,4 @@ def noise(
             "Draw them in batches, each with its own seed."
         )
     rng = np.random.default_rng(random_seed(seed))
-    return Covariance.with_variance(layout, p).draw(rng, int(draws), layout.ranks())
+    return Covariance.with_variance(layout, p).draw(rng.standard_normal, int(draws), layout.ranks())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -127,14 +127,19 @@ class Absorber:
         if not self.effects:
             return columns
         flat = columns.reshape(len(columns), -1)
-        means = self._means @ flat
-        if not self._blocks:
-            fitted = self.largest @ means
-        else:  # on the levels where it can be, since passes over the rows take the time
-            adding, cross, shares, stacked = self._links
-            levels = self._solve(adding @ flat - cross @ means)
-            fitted = stacked @ np.vstack([means - shares @ levels, levels])
+        effects, coefficients = self.fit(flat)
+        fitted = effects @ coefficients
         return np.subtract(flat, fitted, out=fitted).reshape(columns.shape)
+
+    def fit(self, columns: Array) -> tuple[sparse.csr_array, Array]:
+        """The effects' own columns, and coefficients on them."""
+        means = self._means @ columns
+        if not self._blocks:
+            return self.largest, means
+        # On the levels where it can be, since passes over the rows take the time.
+        adding, cross, shares, stacked = self._links
+        levels = self._solve(adding @ columns - cross @ means)
+        return stacked, np.vstack([means - shares @ levels, levels])
 
     def transposed(self, columns: Array) -> Array:
         """The transpose of the sweep, times the columns. Rows may have no weight."""
@@ -200,17 +205,20 @@ class Absorber:
         return (stacked * (stacked.power(2).T @ self._weights) ** -0.5).tocsr()
 
     @cached_property
-    def _links(self) -> tuple[sparse.csr_array, ...]:
+    def _links(self) -> tuple[Any, ...]:
         """O'W, O'WD, the coefficients of O on D, and [D O], for the largest D and the others O."""
         largest, adding = self.largest, self._others.T * self._weights
         stacked = sparse.hstack([largest, self._others], format="csr")
-        return sparse.csc_array(adding), adding @ largest, self._means @ self._others, stacked
+        cross, shares = adding @ largest, self._means @ self._others
+        if 2 * cross.nnz > cross.shape[0] * cross.shape[1]:  # as for units and periods
+            cross, shares = cross.toarray(), shares.toarray()
+        return sparse.csc_array(adding), cross, shares, stacked
 
     @cached_property
     def _factor(self) -> tuple[Codes, Array]:
         """The independent levels, and the Cholesky factor of their swept cross-product."""
         adding, cross, shares, _ = self._links
-        gram = (adding @ self._others - cross @ shares).toarray()
+        gram = (adding @ self._others).toarray() - cross @ shares
         if gram.diagonal().max() < 1e-10:  # LAPACK accepts the first pivot whatever its size
             return np.empty(0, dtype=int), np.empty((0, 0))
         lower, order, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-10, lower=1)

@@ -161,5 +161,7 @@ class VecchiaField:
 
 
 def _substitute(slopes: sparse.csr_array, order: Codes, scale: Array, values: Array) -> Array:
-    vecchia_loops.substitute(slopes.indptr, slopes.indices, slopes.data, order, scale, values)
+    # Draws may be in single precision.
+    entries, scale = (one.astype(values.dtype, copy=False) for one in (slopes.data, scale))
+    vecchia_loops.substitute(slopes.indptr, slopes.indices, entries, order, scale, values)
     return values

@@ -19,6 +19,9 @@ from geovcov.regression.families import FAMILIES
 from geovcov.regression.fixed_effects import Absorber, Slope
 from geovcov.utils.arrays import Array, Codes
 
+MANY_ROWS = 10_000
+"""From so many on, the draws are worth compiled loops."""
+
 
 class Controls:
     """The weighted residual maker of some regressors and the fixed effects."""
@@ -28,16 +31,21 @@ class Controls:
     ) -> None:
         self.effects, self.root = list(effects), np.sqrt(weights)[:, None]
         self.regressors, self._absorb = regressors, Absorber(effects, weights, slopes)
-        self._unweighted = bool((weights == 1).all())
         lengths = np.linalg.norm(self.root * regressors, axis=0)
         self._basis = fitting.orthonormal(self.root * self._absorb(regressors), lengths)
 
     def weighted(self, columns: Array) -> Array:
         """What is left of the columns, times the root of the weights."""
-        left = self._absorb(columns)
-        if left is columns or not self._unweighted:
-            left = self.root * left
-        left -= self._basis.dot(self._basis.T @ left)  # `@` skips BLAS for one column
+        if len(columns) < MANY_ROWS or not self.effects:
+            left = self.root * self._absorb(columns)
+            left -= self._basis.dot(self._basis.T @ left)  # `@` skips BLAS for one column
+            return left
+        from geovcov.procedures.randomization import statistic_loops
+
+        effects, levels = self._absorb.fit(columns := np.ascontiguousarray(columns))
+        rows = effects.indptr, effects.indices, effects.data
+        left = statistic_loops.without_effects(columns, self.root[:, 0], *rows, levels)
+        statistic_loops.subtract_product(left, self._basis, self._basis.T @ left)
         return left
 
     def __call__(self, columns: Array) -> Array:
@@ -87,31 +95,31 @@ class RobustWald:
         """NaN for a draw that the controls explain entirely."""
         working = draws * self.unit if np.ndim(self.unit) else draws
         left = [self.controls.weighted(draw) for draw in working]
+        squares = [] if self.redraws_outcome else [_squares(one) for one in left]
         if self.terms == 1 and not self.instruments.size:
-            pair = (left[0], self.fixed) if self.redraws_outcome else (self.fixed, left[0])
-            found = self._t(*pair)
+            found = self._t(left[0], squares[0] if squares else _squares(self.fixed))
         else:
             redrawn, fixed = np.stack([one.T for one in left], axis=1), self.fixed.T[None]
             found = self._statistic(
                 *((redrawn, fixed) if self.redraws_outcome else (fixed, redrawn))
             )
-        if not self.redraws_outcome:
-            weights = self.controls.root[:, 0] ** 2
-            for draw, one in zip(draws, left, strict=True):
-                found[_squares(one) <= 1e-20 * (weights @ draw**2)] = np.nan
+        for own, real in zip(squares, _squares(self.controls.root * self.raw), strict=False):
+            found[own <= 1e-20 * real] = np.nan
         return found
 
-    def _t(self, y: Array, x: Array) -> Array:
-        """`_statistic` for one exogenous term, in a few passes. Both are rows × draws."""
+    def _t(self, left: Array, x_squares: Array) -> Array:
+        """`_statistic` for one exogenous term, in a few passes over its rows × draws."""
+        y, x = (left, self.fixed) if self.redraws_outcome else (self.fixed, left)
         with np.errstate(invalid="ignore", divide="ignore"):
             moments = (y.T @ x).ravel()
-            if self.score:
-                scores = x * y
+            slopes = 0 * moments if self.score else moments / x_squares
+            if len(left) >= MANY_ROWS:
+                from geovcov.procedures.randomization.statistic_loops import meat
+
+                squares = meat(left, self.fixed[:, 0], slopes, self.redraws_outcome)
             else:
-                scores = x * (moments / _squares(x))
-                np.subtract(y, scores, out=scores)
-                scores *= x
-            return moments / np.sqrt(self.factor * _squares(scores))
+                squares = _squares(x * (y - x * slopes))
+            return moments / np.sqrt(self.factor * squares)
 
     def _statistic(self, y: Array, tested: Array) -> Array:
         """Both are draws × columns × rows, with one draw for whichever stays the same."""

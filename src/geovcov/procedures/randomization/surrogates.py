@@ -1,6 +1,7 @@
 """What stands in for a variable: noise with its spatial pattern, or a permutation of it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.procedures.randomization.effects import Effects
-from geovcov.procedures.randomization.statistics import RobustWald
+from geovcov.procedures.randomization.statistics import MANY_ROWS, RobustWald
 from geovcov.regression.fitting import orthonormal
 from geovcov.regression.fixed_effects import Absorber
 from geovcov.spatial.sites import Sites
@@ -35,7 +36,12 @@ class Field:
     net_of_effects: bool = False
 
     def noise(self, rng: np.random.Generator, count: int) -> Array:
-        return self.covariance.draw(rng, count, self.ranks)[self.of_row]
+        layout = self.covariance.layout
+        if layout.exact or len(layout) < MANY_ROWS:
+            return self.covariance.draw(rng.standard_normal, count, self.ranks)[self.of_row]
+        from geovcov.procedures.randomization.normal_loops import normals
+
+        return self.covariance.draw(partial(normals, rng), count, self.ranks)[self.of_row]
 
     def altered(self, stretch: float, shift: float) -> Self:
         """With the range multiplied and the structure moved, at the same variance."""
@@ -62,7 +68,9 @@ class MaternNoise:
             sds = np.sqrt([field.covariance.variance for field in self.fields])
             mixing = sds[:, None] * (vectors * np.sqrt(values.clip(0)) @ vectors.T) / sds
             noises = np.tensordot(mixing, noises, axes=1)
-        noises += np.stack([field.trend[field.of_row] for field in self.fields])[:, :, None]
+        for noise, field in zip(noises, self.fields, strict=True):
+            if np.abs(field.trend).max() > 1e-12 * field.left.std():  # units' effects leave none
+                noise += field.trend[field.of_row, None]
         return noises
 
     def details(self, names: list[str]) -> dict[str, Any]:
