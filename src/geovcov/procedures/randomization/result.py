@@ -41,6 +41,9 @@ class Side:
     ) -> Self:
         size = int(np.clip(BATCH_SIZE // test.raw.size, 8, 1_000))
         task = partial(_statistics, test, source, (seed, "xy".index(name[-1])))
+        # Once it has freed a block this large, glibc stops returning each batch's memory to the
+        # system, which took a third of the time.
+        np.empty(30 * 2**20, np.uint8)
         null = run_tasks(task, batches(draws, size), n_jobs, "threads", f"Redrawing {name}")
         return cls(test, source, float(test(test.raw.T[:, :, None])[0]), np.concatenate(null))
 
