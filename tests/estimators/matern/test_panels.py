@@ -193,6 +193,18 @@ def test_unit_dummies_get_the_variance_of_a_mean():
     assert found.details["variance"] == approx(1, abs=0.2) and "permanent" not in found.details
 
 
+@pytest.mark.parametrize("periods", [3, 8])
+def test_unit_trends_as_terms_get_the_variance_of_a_slope(periods):
+    frame = towns(25, periods).assign(y=np.random.default_rng(0).normal(size=25 * periods))
+    time = frame.year - frame.year.mean()
+    trends = pd.get_dummies(frame["id"], "trend").mul(time, axis=0)
+    effects = {"id": frame["id"]}
+    design = gv.Design.from_arrays(frame.y, frame[["x"]].join(trends), frame, effects=effects)
+    found, truth = gv.infer(design, "matern", **PANEL), (time**2).sum() / 25
+    assert found.table["se"][trends.columns].median() == approx(truth**-0.5, rel=0.3)
+    assert found.wald(list(trends)).p > 0.01
+
+
 def test_an_outcome_that_never_changes_is_answered():
     frame = towns(40, 4)
     frame["y"] = frame.groupby("id").y.transform("first")

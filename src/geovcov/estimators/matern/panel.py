@@ -28,6 +28,7 @@ from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.mean import Mean
 from geovcov.gaussian_process.parameter_space import FixedParameters
 from geovcov.gaussian_process.parameters import NO_NUGGET, Parameters, spatial_ratio
+from geovcov.regression.dummies import absorbs
 from geovcov.regression.fitting import orthonormal
 from geovcov.regression.fixed_effects import Absorber, crossed, linked, nested
 from geovcov.utils.arrays import Array, Codes
@@ -40,8 +41,8 @@ def fit_panel(
 ) -> tuple[list[Component], list[Fitted]]:
     assert spec.periods is not None
     cells = _Cells.of(design.residuals / sd, spec.unit_of_row, spec.periods.of_row)
-    absorbs, negligible = design.residual_maker.absorbs, _ROUNDING * np.nanstd(cells.means)
-    unit_effects = absorbs(spec.unit_of_row)
+    negligible = _ROUNDING * np.nanstd(cells.means)
+    unit_effects = design.residual_maker.absorbs(spec.unit_of_row)
     # The units' means have components of their own, or are absorbed. Dummies need a variance.
     absorbed = any(nested(codes, spec.unit_of_row) for codes in design.effects.values())
     parts: list[tuple[list[Component], Fitted]] = []
@@ -58,7 +59,7 @@ def fit_panel(
         ]
         components.append(Component("residual", cells.noise, np.arange(design.nobs)))
     components += _groups_across_units(design, spec, sd)
-    if not absorbs(spec.periods.of_row):
+    if not design.residual_maker.absorbs(spec.periods.of_row):
         components.append(fit_common_shocks(design, spec.periods, sd))
     return components, [fitted for _, fitted in parts]
 
@@ -127,7 +128,7 @@ def _within_units(
     given, deviations = spec.fixed.structure, cells.deviations
     fixed = replace(spec.fixed, structure=None if given is None else given * overlap)
 
-    for time, contrasts in _time_factors(spec, cells, centred):
+    for time, contrasts in _time_factors(design, spec, cells, centred):
         values = units.arranged(deviations @ contrasts)
         if np.abs(values).max() > _ROUNDING * np.abs(deviations).max():
             fitted, groups = _fit_units(values, unit, spec, fixed, absorbed, effects)
@@ -138,21 +139,25 @@ def _within_units(
 
 
 def _time_factors(
-    spec: Specification, cells: _Cells, centred: bool
+    design: Design, spec: Specification, cells: _Cells, centred: bool
 ) -> Iterator[tuple[TimeFactor, Array]]:
     """The trend and the AR(1), each with the contrasts of periods that it is fitted to."""
     assert spec.periods is not None
     period, times, lags = spec.periods.of_row, spec.periods.times, lags_between(spec.periods)
     mean = np.full((len(times), 1), len(times) ** -0.5)
-    trend, name = np.empty((len(times), 0)), "AR(1)"
+    trend, rest, name = np.empty((len(times), 0)), np.eye(len(times)), "AR(1)"
+    rho = spec.fixed.autocorrelation
     if len(times) > 2 and not spec.unordered:
-        trend, name = orthonormal(times[:, None] - times.mean()), "detrended AR(1)"
-        yield TimeFactor("trend", period, trend @ trend.T), trend
+        trend, maker = orthonormal(times[:, None] - times.mean()), design.residual_maker
+        # Unit trends in the model leave none to fit, so their terms need the AR(1)'s variance.
+        if not absorbs(maker, spec.unit_of_row, maker.scale * trend[period, 0]):
+            yield TimeFactor("trend", period, trend @ trend.T), trend
+            rest, name = rest - trend @ trend.T, "detrended AR(1)"
+        elif len(times) == 3:  # one contrast is left, which says nothing of rho
+            rho = rho or 0.0
 
-    rest = np.eye(len(times)) - trend @ trend.T
     if centred:
         rest, name = rest - mean @ mean.T, f"centred {name}"
-    rho = spec.fixed.autocorrelation
     rho = fit_autocorrelation(cells.means, lags) if rho is None else rho
     contrasts = linalg.null_space(np.hstack([mean, trend]).T)
     yield TimeFactor(name, period, rest @ rho**lags @ rest, rho), contrasts
