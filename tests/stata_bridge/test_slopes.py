@@ -8,8 +8,12 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
+from geovcov.data.locations import Where
+from geovcov.models.derived import reestimate
 from geovcov.pipeline.bias import exact
-from samples import LINKED, METHODS, everything, with_links
+from geovcov.procedures.remedies import may_be_spurious
+from geovcov.regression.fixed_effects import Slope
+from samples import LINKED, METHODS, everything, towns, with_links
 from stata_checks import posted
 from stata_interpreter import Stata
 
@@ -55,6 +59,33 @@ def test_unit_trends_under_every_method(method, options):
     expected = gv.infer(design, method, **options, **panel)
     found = posted(stata).loc[term]
     assert found.to_numpy() == approx(expected.table.loc[term, found.index].to_numpy(), rel=1e-4)
+
+
+def test_the_default_takes_trends_as_terms_too():
+    frame = PANEL[(PANEL["id"] > 1) | (PANEL.year > 2003)]  # two units are fitted exactly
+    stata = Stata(frame).run("xtset id year")
+    expected = posted(stata.run("geovcov y x, absorb(id##c.year year)"))
+    found = posted(stata.run("geovcov y x i.id#c.year, absorb(id year)"))[:1]
+    assert found.to_numpy() == approx(expected.to_numpy(), rel=1e-4)
+
+
+def test_the_papers_recipe_leaves_out_slopes_as_it_does_effects():
+    stata, fitted = Stata(PANEL).run("xtset id year"), []
+    for absorb in ("id year", "id##c.year year"):
+        stata.run(f"geovcov y x, absorb({absorb}) preset(paper)")
+        fitted.append([stata.e[name] for name in ("structure", "autocorrelation")])
+    assert fitted[1] == approx(fitted[0])
+
+
+def test_a_unit_root_in_absorbed_slopes_is_not_spurious():
+    frame, rng = towns(300), np.random.default_rng(0)
+    trend = 20 * frame.lat.to_numpy()
+    x, y = trend + rng.normal(size=(2, len(frame)))
+    design = gv.Design.from_arrays(y, x[:, None], frame, names=["x"], effects={"r": frame.region})
+    where = Where.of(design.rows, {})
+    assert may_be_spurious(design, where, "x")
+    sloped = reestimate(design, slopes=[Slope(frame.region.to_numpy(), trend)])
+    assert not may_be_spurious(sloped, where, "x")
 
 
 def test_the_sampled_check_of_the_design_counts_the_trends(monkeypatch):

@@ -108,7 +108,7 @@ def may_be_spurious(design: Design, where: Where, term: str) -> bool:
     try:
         with WarningLog():
             for values in (design.regressors[:, column], design.outcome):
-                verdicts.add(net_verdict(values, where.sites, controls, design.effects.values()))
+                verdicts.add(net_verdict(values, where.sites, controls, design.absorb))
                 if "stationary" in verdicts:
                     return False
     except GeovcovError:  # too few sites to tell

@@ -29,7 +29,7 @@ from geovcov.procedures.persistence.ratios import (
 from geovcov.procedures.persistence.result import UnitRoot, UnitRootOptions
 from geovcov.procedures.persistence.spectrum import EXACT_SITES, Spectrum
 from geovcov.procedures.site_means import SiteControls, report_averaging, site_means
-from geovcov.regression.fixed_effects import Slope
+from geovcov.regression.fixed_effects import Absorber, Slope
 from geovcov.spatial.ordering import coarse_to_fine
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
@@ -134,10 +134,11 @@ def unit_root(
     return replace(found, warnings=tuple(warned), _notes=(*where.notes, *found._notes, *notes))
 
 
-def net_verdict(values: Array, sites: Sites, controls: Array, effects: Iterable[Codes]) -> str:
+def net_verdict(values: Array, sites: Sites, controls: Array, absorb: Absorber) -> str:
     """That of `unit_root`, with its defaults, on what these controls leave of the values."""
     options = UnitRootOptions(_FREQUENCIES, _ALPHA, level=0.95, draws=0, seed=0, n_jobs=None)
-    return _tested("The variable", values, sites, options, controls, effects).verdict
+    absorbed = absorb.effects, absorb.slopes
+    return _tested("The variable", values, sites, options, controls, *absorbed).verdict
 
 
 def _complete_rows(source: Any, variable: Any, location: dict[str, Any]) -> Where:
