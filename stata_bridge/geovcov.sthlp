@@ -241,11 +241,12 @@ you give your own. Variables called lat and lon come before {cmd:spset}. Lags co
 {cmd:xtset}'s {cmd:delta()}, or of the time variable's format. Dates that are weeks, months, quarters or
 years apart count in those. A note under the table says how places and times were read.
 
-{pstd}{bf:Only the variables that are named} by the call, the earlier command, {cmd:xtset} or {cmd:spset} are copied to
-Python, with the coordinates. To warn of what you may have overlooked, the default method and {cmd:geovcov compare} also read a few
-hundred observations of the others. They copy at most five that neighbours share or that a regressor follows and, where
-observations share a place, two named like dates and two that look like origin and destination. {cmd:nogroups} turns that off
-for the default. {cmd:vce(dyadic)} copies one other code for each numeric member.
+{pstd}{bf:The variables that are named} by the call, the earlier command, {cmd:xtset} or {cmd:spset} are copied to
+Python, with the coordinates. Any others are chosen from a few hundred of their observations. Where observations share a
+place, a method that uses places copies two that look like origin and destination. Without a declared panel, it also copies
+those that your dummies were made from, and up to two that are named like dates. To warn of shocks by group, the default
+method, unless {cmd:nogroups}, and {cmd:geovcov compare} copy at most five that neighbours share or that a regressor follows.
+{cmd:vce(dyadic)} copies one other code for each numeric member.
 
 {pstd}{cmd:geovcov randomize} asks whether spatial noise would have explained the outcome as well, and
 {cmd:geovcov compare} runs every method on one term. Neither changes {cmd:e()}. Without

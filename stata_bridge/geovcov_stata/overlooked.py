@@ -1,18 +1,20 @@
-"""Choosing, from a few hundred rows, the variables that a call does not name and a warning needs.
+"""Choosing, from a few hundred rows, the variables that a call needs and does not name.
 
-This only screens. The method itself decides, from all the rows, whether there is anything to say.
+This only screens. The method itself decides, from all the rows, what to make of them.
 """
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from geovcov.core.design import Design
+from geovcov.data.groupings import fitted_groupings
 from geovcov.data.locations import Where
-from geovcov.errors import WarningLog, listing
+from geovcov.errors import listing
 from geovcov.models.infer_panel import TIME_NAMES, with_panel
 from geovcov.models.terms import terms_of_interest
-from geovcov.regression.fixed_effects import crossed, nested, same_partition
+from geovcov.regression.fixed_effects import crossed, dummies, nested, same_partition
 from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Codes
 from geovcov_stata import memory
@@ -25,19 +27,23 @@ _ALIKE = 0.25
 _FEWEST_PAIRS, _MOST_GAPS, _FEWEST_MEMBERS = 10, 0.1, 8
 
 
-def for_the_default(design: Design, where: Where) -> list[str]:
-    """Those that may be groups with shocks of their own, the periods, or the members of pairs."""
-    sites, found = where.sites, list[str]()
-    if len(sites) < design.nobs:
-        rows = _drawn(np.arange(design.nobs))
-        labels, site = _labels(_glance(design.data, rows)), sites.of_row[rows]
-        timed = [name for name in labels if where.time is None and TIME_NAMES.search(name)]
-        timed = [name for name in timed if not nested(site, _codes(labels[name]))]
+def within_sites(design: Design, where: Where) -> list[str]:
+    """Those that may tell the rows of a site apart, as periods, units or the members of pairs."""
+    sites = where.sites
+    if len(sites) == design.nobs:
+        return []
+    rows = _drawn(np.arange(design.nobs))  # of many sites, chance alone would draw none twice
+    rows = np.append(rows, _row_of_each(sites)[sites.of_row[rows[:_NEIGHBOURS]]])
+    sample, site = _glance(design.data, rows), _codes(sites.of_row[rows])
+    found = _members(_labels(sample), site, len(sites))
+    if where.unit is None or where.time is None:
+        codes = {name: _codes(values) for name, values in sample.items()}
+        regions = [k for k, v in codes.items() if nested(site, v) and v.max() < site.max()]
+        sample = sample.drop(columns=regions)
+        timed = [name for name in _labels(sample) if where.time is None and TIME_NAMES.search(name)]
         timed.sort(key=lambda name: not TIME_NAMES.fullmatch(name))
-        found = [*timed[:_MOST_TIMES], *_members(labels, _codes(site), len(sites))]
-    with WarningLog(catch=True):  # it may take the periods that are yet to be copied
-        where = with_panel(design, where)[0]
-    return found + _groupings(design, sites, where)
+        found += timed[:_MOST_TIMES] + _behind_dummies(design, sample, rows)
+    return found
 
 
 def twins_of(members: pd.DataFrame) -> list[str]:
@@ -50,15 +56,15 @@ def twins_of(members: pd.DataFrame) -> list[str]:
     return found
 
 
-def _groupings(design: Design, sites: Sites, where: Where) -> list[str]:
+def groupings(design: Design, where: Where) -> list[str]:
     """The variables that neighbours share, as they do a state, or that a regressor follows."""
+    sites, where = where.sites, with_panel(design, where)[0]
     period = np.zeros(design.nobs, int) if where.periods is None else where.periods.of_row
     # Only the rows of one period can be compared, so they come from the last.
     rows = _drawn(np.flatnonzero(period >= np.sort(period)[-_ROWS:][0]))
-    site, row_of_site = sites.of_row[rows[:_NEIGHBOURS]], np.empty(len(sites), int)
-    row_of_site[sites.of_row] = np.arange(design.nobs)
+    site = sites.of_row[rows[:_NEIGHBOURS]]
     near = KDTree(sites.points).query(sites.points[site], [min(2, len(sites))])[1][:, 0]
-    sample = _glance(design.data, np.append(rows, row_of_site[near]))
+    sample = _glance(design.data, np.append(rows, _row_of_each(sites)[near]))
     influence, likeness = design.influence[rows][:, terms_of_interest(design)], {}
     seen = {_codes(sample[name]).tobytes() for name in sample if name in design.data}
     for name in [*_labels(sample), *sample]:  # of twins, a label is named before a measure
@@ -95,6 +101,20 @@ def _explained(columns: Array, group: Codes, period: Codes) -> float:
     return float(np.max((total - within(cells)) / total.clip(1e-300)))
 
 
+def _behind_dummies(design: Design, sample: pd.DataFrame, rows: Codes) -> list[str]:
+    """The variables that the model's dummies were made from, which are thus its fixed effects."""
+    named = design.data.iloc[rows].select_dtypes("number")  # with the dummies that were omitted
+    columns = np.hstack([design.regressors[rows], named])
+    marks = sparse.csr_array(columns[:, np.isin(columns, (0, 1)).all(axis=0)])
+
+    def has_dummies(codes: Codes) -> bool:
+        """Whether half of its levels are made up of dummies that reach into no other level."""
+        inside = (marks.T @ dummies(codes) > 0).sum(axis=1) == 1
+        return bool(2 * len(np.unique(codes[marks @ inside == 0])) <= codes.max() + 1)
+
+    return list(fitted_groupings(sample, design.names, {}, has_dummies))
+
+
 def _members(labels: pd.DataFrame, site: Codes, count: int) -> list[str]:
     """A name for the sites, and another variable that draws on the same names."""
     placed = [name for name in labels if same_partition(_codes(labels[name]), site)]
@@ -108,6 +128,12 @@ def _members(labels: pd.DataFrame, site: Codes, count: int) -> list[str]:
 
 def _drawn(rows: Codes) -> Codes:
     return np.random.default_rng(0).choice(rows, min(len(rows), _ROWS), replace=False)
+
+
+def _row_of_each(sites: Sites) -> Codes:
+    found = np.empty(len(sites), int)
+    found[sites.of_row] = np.arange(len(sites.of_row))
+    return found
 
 
 def _glance(frame: pd.DataFrame, rows: Codes) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.data.locations import PANEL, Where
 from geovcov.errors import GeovcovError, WarningLog, warn
+from geovcov.pipeline import registry
 from geovcov.pipeline.run import run_method
 from geovcov.utils.arrays import Mask
 from geovcov_stata import (
@@ -86,6 +87,8 @@ class Workspace:
 
     def _named(self) -> list[str]:
         job = self.job
+        if job.vce is not None and job.vce.method.name in registry.registered:
+            return memory.own_variables()  # the user's own method may look at any
         sets = [location.values(self._groups(job.location)), job.study_options]
         if job.vce is not None and job.task != "randomize":
             sets.append(job.vce.values)
@@ -140,9 +143,7 @@ class Workspace:
             last_estimates.confirm(job.model, design)
         if job.follows and (job.vce is None or job.vce.heeds_earlier_clusters):
             design = replace(design, clusters=last_estimates.clusters(frame))
-        if others := self._overlooked(design):
-            design = replace(design, data=self._data(frame.join(memory.read(others, rows))))
-        return design
+        return self._with_unnamed(design)
 
     def _data(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What a method may look into."""
@@ -150,19 +151,32 @@ class Workspace:
             frame = frame.assign(**memory.decoded(frame[list(dict.fromkeys(vce.members))]))
         return times.dated(frame[[name for name in memory.variables() if name in frame]])
 
-    def _overlooked(self, design: Design) -> list[str]:
-        """The variables, besides those that the call names, that its warnings may be about."""
-        job, vce, found = self.job, self.job.vce, []
+    def _with_unnamed(self, design: Design) -> Design:
+        """With the variables by which Python would read the rows, and those that it may warn of."""
+        job, vce = self.job, self.job.vce
         if job.task in (*STUDIES, "unit_root") or vce is None:
             advises = job.task == "compare" and "methods" not in job.study_options
         else:
             advises = vce.advises_on_groups
-            found = overlooked.twins_of(self.frame[vce.members]) if vce.members else []
-        if advises:
-            with WarningLog(catch=True):  # the task itself will say what is wrong
-                design, located = self.placed(design, self.used(), quietly=True)
-                found = overlooked.for_the_default(design, Where.of(design.rows, located))
-        return [name for name in found if name not in self.frame]
+            if vce.members:
+                return self._with(design, overlooked.twins_of(self.frame[vce.members]))
+            if not (vce.needs_sites or job.needs_map):
+                return design
+        with WarningLog(catch=True):  # the task itself will say what is wrong
+            design = self._with(design, overlooked.within_sites(*self._located(design)))
+            if advises:
+                design = self._with(design, overlooked.groupings(*self._located(design)))
+        return design
+
+    def _with(self, design: Design, names: list[str]) -> Design:
+        if not (new := [name for name in names if name not in self.frame]):
+            return design
+        self.frame = self.frame.join(memory.read(new, self.frame.index.to_numpy() - 1))
+        return replace(design, data=self._data(self.frame))
+
+    def _located(self, design: Design) -> tuple[Design, Where]:
+        design, located = self.placed(design, self.used(), quietly=True)
+        return design, Where.of(design.rows, located)
 
     def used(self) -> list[Group]:
         """The location options that apply to this job and sample."""

@@ -55,12 +55,11 @@ def test_a_panel_is_read_from_dummies_made_by_hand():
     frame = frame.join(pd.get_dummies(frame.year, prefix="yr", dtype=float))
     clutter = pd.DataFrame(np.random.default_rng(0).integers(1, 3, (90, 25))).add_prefix("v")
     stata = Stata(clutter.join(frame)).run("areg y x yr_2001 yr_2002, absorb(id)")
-    line = "geovcov randomize x, draws(99) seed(1) side(x)"
-    assert_refused(stata, line, "Give unit() and time()")
-    stata.run(f"{line} unit(id) time(year)")
+    stata.run("geovcov randomize x, draws(99) seed(1) side(x)")
     fit = gv.fit("y ~ x + yr_2001 + yr_2002 | id", frame, "hetero")
     assert stata.r["p_x"] == gv.randomize(fit, "x", draws=99, seed=1, side="x").p_x
-    assert "units are id and periods are year" in stata.run("geovcov").said
+    assert "units are id and periods are year" in stata.said
+    stata = Stata(frame.drop(columns="year"))
     stata.run("geovcov y x yr_2001 yr_2002, vce(components) distance")
     assert "look like a panel: each site has one row per dummy such as yr_2001" in stata.said
 
