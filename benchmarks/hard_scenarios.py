@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import harness
-from scenarios import Scenario, chords, exponential
+from scenarios import Scenario, both, chords, exponential, gaussian
 
 PANEL = {"unit": "fips", "time": "year"}
 LEADS, LAGS = (-5, -4, -3, -2), (0, 1, 2, 3, 4)
@@ -142,6 +142,10 @@ def cross_sections(rows):
         x, noise = rng.normal(size=(2, len(h)))
         return {"x": x, "y": 0.5 * slopes(rng) * x + noise}
 
+    plane = places[["lat", "lon"]].apply(lambda one: (one - one.mean()) / one.std()).to_numpy()
+    noise, walk = exponential(h, 300, 0.9), gaussian((h[0] + h[0, :, None] - h) / 2_000, 1)
+    tilted = both(lambda rng: plane @ rng.normal(size=2) + noise(rng))
+
     scenario = partial(Scenario, cluster=places.state)
     return {
         "distance to one place": scenario(places, distance),
@@ -150,6 +154,8 @@ def cross_sections(rows):
         "state law, state shocks": scenario(places, borders),
         "the same, no state column": scenario(places[["lat", "lon"]], borders),
         "varying slopes": scenario(places, varying),
+        "both a random walk in space": scenario(places, both(walk)),
+        "both a slope across the map": scenario(places, tilted),
     }
 
 

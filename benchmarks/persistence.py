@@ -3,7 +3,7 @@
     python benchmarks/persistence.py
 
 prints the table of docs/validity.md under "Persistence studies", and the default's warnings. The
-data and the regressions are those of Morgan Kelly's archive, morganwkelly/persistence.
+data are the studies' own, from Morgan Kelly's archive, morganwkelly/persistence.
 """
 
 import sys

@@ -14,7 +14,8 @@
 #set figure(placement: auto, gap: 0.7em)
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.caption: it => align(left, text(size: 9.3pt)[*#it.supplement #context it.counter.display().* #it.body])
-#set cite(style: "apa")
+#show cite: it => { show "&": "and"; it }
+#show table: set text(hyphenate: false)
 
 #let by(key) = cite(key, form: "prose")
 #let numbered(body) = math.equation(block: true, numbering: "(1)", body)
@@ -53,14 +54,14 @@
   designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where clusters reach
   #largest(common, "Clusters"), Conley's estimator #largest(common, "Conley") and SCPC #largest(common, "SCPC").
   Its intervals average #mean-length(common, "Default") times the length of an oracle's. The method was tuned on
-  designs of the same kinds, so these figures favour it. It fails when an effect varies over space, where it rejects #size(beyond("varying slopes"), "Default"), and it is no cure for spatial trends.
+  designs of the same kinds, so these figures favour it. It fails when an effect varies over space or both variables trend across the map, where it rejects #size(beyond("varying slopes"), "Default") and #size(beyond("both a slope across the map"), "Default").
 ])
 
 = The problem
 
 Places that are near each other are alike. When that is true of both a regressor and the error, the sample holds
 fewer independent observations than it has rows, and the usual standard errors are too small. Take two
-unrelated variables on the 722 commuting zones of the United States, each with a correlation that fades over some
+unrelated simulated variables on the 722 commuting zones of the United States, each with a correlation that fades over some
 1,500~km, and regress one on the other. A 5% test with heteroskedasticity-robust errors finds an effect in
 #size(plain("both E(1500, .9)"), "HC1") of the draws. Clustering by state brings that down only to
 #size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020direct>), #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
@@ -80,7 +81,7 @@ combination is ours, and #ref(<credit>) says which is which.
 
 = The estimator <estimator>
 
-Let $y = X beta + epsilon$, where $X$ holds the regressors and the dummies of any fixed effects, and let $W$ be the diagonal matrix of weights. With
+Let $y = X beta + epsilon$ have $n$ rows, where $X$ holds the regressors and the dummies of any fixed effects, and let $W$ be the diagonal matrix of weights. With
 $A = W X (X' W X)^(-1)$ and $R = I - X A'$, the residuals are $e = R epsilon$. A coefficient, or any linear combination of coefficients, has
 the estimation error $a' epsilon$, where $a$ is the matching combination of the columns of $A$. We want the variance of $a' epsilon$. With instruments,
 $A$ has the projected regressors in place of $X$. In a generalized linear model (GLM), $e$ holds the Pearson residuals, and each row of $X$ is multiplied
@@ -88,7 +89,7 @@ by the root of its working weight. A _site_ is a distinct location, and $D_(i j)
 
 == The working model
 
-The errors' covariance is modelled as a sum of components $c$, each with a variance $v_c$, a factor $S_c$ in space and a factor $T_c$ between the rows' periods:
+The errors' covariance is modelled as a sum of components $c$, each with a variance $v_c$, a factor $S_c$ in space and a factor $T_c$ between the rows' periods $t_i$ and $t_j$:
 
 #numbered($ Sigma_(i j) = d_i d_j sum_c v_c thin S_c (i, j) thin T_c (t_i, t_j). $)
 
@@ -101,8 +102,11 @@ errors, above all under fixed effects, and REML allows for that. The smoothness 
 Above 1,200 sites the likelihood is that of the approximation of #by(<vecchia1988>).
 
 With weights $w_i$, or a GLM's working weights $g_i$, the rows have unequal variances:
-$d_i^2 = theta_0 + theta_1 w_i + theta_2 \/ w_i + theta_3 g_i$. These terms are the variances of a common shock, of a total and of a mean over $w_i$ people, and of overdispersion.
-The $theta$ come from a gamma regression of $e_i^2$, and none is negative. The rest of the model is fitted to $e_i \/ d_i$.
+
+$ d_i^2 = theta_0 + theta_1 w_i + theta_2 \/ w_i + theta_3 g_i. $
+
+These terms are the variances of a common shock, of a total and of a mean over $w_i$ people, and of overdispersion.
+The $theta$ come from a gamma regression of $e_i^2$, and none is negative. A panel's unit has one $d$. The rest of the model is fitted to $e_i \/ d_i$.
 
 In a panel, slow changes are often correlated over longer distances than yearly noise, and it is the slow changes that a lasting policy is confounded with. So there are up to three
 spatial fits, each with its own range: to the units' mean residuals, unless fixed effects absorb them; to the units' linear trends; and to the rest, which is AR(1) in time. Without
@@ -132,17 +136,17 @@ regressor is extreme, $Q$ shows it, although the model knows nothing of it.
 
 The second term is for an estimate that rests on one compact area, such as a treated cluster of counties. That area's residuals sum to zero, and the kernel covers all of it, so its scores cancel and $Q$
 says little about its errors. $L$ is the mean squared residual where the estimate has its weight, over the mean everywhere. If $L$ exceeds $Q \/ E$, then for the part of the variance that $Q$ does not see, $m - E$,
-we use the average of the two ratios. The term can only raise $V$.
+we use the average of the two ratios. The term can only raise $V$. The option `cluster=`, for rows that are alike without being near, adds a further term that this paper does not cover.
 
 == The critical value
 
-A wide kernel makes $Q$ noisy, so normal critical values would be too small. Let $epsilon$ be normal with covariance $Sigma$, and let $t^*$ solve
+A wide kernel makes $Q$ noisy, so normal critical values would be too small. Let $epsilon$ be normal with covariance $Sigma$, and let $t_0$ solve
 
-$ Pr[(a' epsilon)^2 \/ m > t^(*2) thin epsilon' G epsilon \/ E] = 0.05. $
+$ Pr[(a' epsilon)^2 \/ m > t_0^2 thin epsilon' G epsilon \/ E] = 0.05. $
 
 The left side is the chance that $sum_j lambda_j chi_j^2$ is positive, where the $chi_j^2$ are independent with one degree of freedom and the $lambda_j$ are the eigenvalues of
-$Sigma (a a' \/ m - t^(*2) G \/ E)$. It is a one-dimensional integral @imhof1961, so nothing is simulated. Let $nu$ be the degrees of freedom, between 1 and a million, at which Student's $t$
-has the 5% critical value nearest to $t^*$. A variance $v_c$ that rests on few shocks, those of named groups or of periods, is itself uncertain, and we add that noise by the rule of #by(<satterthwaite1946>):
+$Sigma (a a' \/ m - t_0^2 G \/ E)$. It is a one-dimensional integral @imhof1961, so nothing is simulated. Let $nu$ be the degrees of freedom, between 1 and a million, at which Student's $t$
+has the 5% critical value nearest to $t_0$. A variance $v_c$ that rests on few shocks, those of named groups or of periods, is itself uncertain, and we add that noise by the rule of #by(<satterthwaite1946>):
 
 #numbered($ 1 / "df" = 1 / nu + sum_c (m_c \/ m)^2 / "df"_c, quad "and df is at least 1". $)
 
@@ -173,19 +177,19 @@ Write $V_0 = m Q \/ E$ for the first term of (4).
   $m_Omega = a' Omega a > 0$ and $E_Omega = tr(G Omega)$.
   #set enum(numbering: "(a)", indent: 0.8em)
   + The mean of $V_0$ is $m_Omega dot (E_Omega \/ m_Omega) \/ (E \/ m)$. So $V_0$ is unbiased if $Omega = sigma^2 Sigma$ for any $sigma > 0$.
-  + If also $epsilon$ is normal with $Omega = sigma^2 Sigma$, the test that rejects when $|a' epsilon| > t^* sqrt(V_0)$ has a size of exactly 5%.
-  + If also $t^*$ is at most the critical value of Student's $t$ with one degree of freedom, 12.7, the test by (4) and (5) has a size of at most 5%.
+  + If also $epsilon$ is normal with $Omega = sigma^2 Sigma$, the test that rejects when $|a' epsilon| > t_0 sqrt(V_0)$ has a size of exactly 5%.
+  + If also $t_0$ is at most the critical value of Student's $t$ with one degree of freedom, 12.7, the test by (4) and (5) has a size of at most 5%.
 ]
 
 _Proof._ (a) Since $e = R epsilon$, we have $Q = epsilon' G epsilon$, whose mean is $tr(G Omega)$, and $m$ and $E$ are constants. If $Omega = sigma^2 Sigma$, then $E_Omega \/ m_Omega = E \/ m$.
-(b) The event is $(a' epsilon)^2 \/ m > t^(*2) epsilon' G epsilon \/ E$. It does not change when $epsilon$ is divided by $sigma$, and then its probability is the one that defines $t^*$.
-(c) The second term of (4) is not negative, so $V >= V_0$. By (5), $"df" <= nu$, so the critical value is at least that for $nu$, which is at least $t^*$. Hence this test rejects only when that of (b) does. #h(1fr) $square$
+(b) The event is $(a' epsilon)^2 \/ m > t_0^2 epsilon' G epsilon \/ E$. It does not change when $epsilon$ is divided by $sigma$, and then its probability is the one that defines $t_0$.
+(c) The second term of (4) is not negative, so $V >= V_0$. By (5), $"df" <= nu$, so the critical value is at least that for $nu$, which is at least $t_0$. Hence this test rejects only when that of (b) does. #h(1fr) $square$
 
-Part (a) says what the working model has to get right. It is one number, the share of the variance that the kernel sum shows, and neither the level nor the shape of the covariance matters otherwise. Conley's estimator
+Part (a) says what the working model has to get right for $V_0$ to be unbiased. It is one number, the share of the variance that the kernel sum shows. The model may be wrong in every other way. Conley's estimator
 takes that share to be 1.
 
 The proposition does not cover the method as it is used. There $Sigma$ is fitted to the same residuals, its form may be wrong, and the errors need not be normal. With instruments or a GLM, $a' epsilon$
-is only the first-order error. We have no asymptotic theory for any of this, and the rest of the paper is evidence by simulation.
+is only the first-order error. Above 500 rows the package replaces $K$ by a close matrix of low rank. We have no asymptotic theory for any of this, and the rest of the paper is evidence by simulation.
 
 = Size and length <study>
 
@@ -264,6 +268,8 @@ With independent errors its length is #long(plain("x E(600, .9), error iid"), "S
     ([A state law and state shocks, in a cross-section], beyond("state law, state shocks")),
     ([A faint, far-reaching field under a strong local one], beyond("two scales")),
     ([An effect that varies over space, with mean zero], beyond("varying slopes")),
+    ([Both variables are random walks in space], beyond("both a random walk in space")),
+    ([Both variables have a linear trend across the map], beyond("both a slope across the map")),
   )),
   caption: [Placebo laws and harder designs. Cells are as in @main.],
 ) <hard>
@@ -273,7 +279,36 @@ With independent errors its length is #long(plain("x E(600, .9), error iid"), "S
 which is conservative, and that by state clusters #size(("Event study", "all leads"), "Clusters"). On #designs("Other real designs").len() further designs, among them countries, a border discontinuity, rings around sites, a survey, unbalanced
 panels and Poisson panels, the default's size is #span(designs("Other real designs"), "Default"). The manual's page on validity has every row.
 
-// ABLATIONS
+= Removing each step
+
+#let use(row) = ("Steps of the variance", row)
+#let fit(row) = ("Steps of the model", row)
+#let ablated = designs("Steps of the variance")
+#let rows-of(some) = some.map(d => (d.at(1).replace(regex("^\w"), m => upper(m.text)), d))
+
+Does each step earn its place? We removed them one at a time, on #ablated.len() of the designs, chosen so that each step has one where it should matter. There are #thousands(draws.ablations) draws with new seeds, for a Monte Carlo error of
+#noise("ablations"), so the default's own figures differ somewhat from those above. All variants see the same draws, so differences within a row are more precise than that.
+
+#figure(
+  size-table(("Default", "No scores", "No rescaling", "No safeguard", "Normal"), rows-of(ablated)),
+  caption: [Removing the steps that follow the fit. Cells are as in @main. _No scores_ has $V = m$ and normal critical values. _No rescaling_ has $V = Q$, and _No safeguard_ has $V = m Q \/ E$, both with the default's critical value. _Normal_ has the default's $V$ and 1.96. The last three designs are county panels.],
+) <variance-steps>
+
+#figure(
+  size-table(("No distance", "ML", "Equal variances", "One covariance", "No few-shock df"), rows-of(designs("Steps of the model"))),
+  caption: [Simplifying the working model, on the draws of @variance-steps. _No distance_ drops the spatial components of (1). _ML_ replaces REML. _Equal variances_ has $d_i = 1$. _One covariance_ fits one spatial covariance to the whole panel. _No few-shock df_ has $"df" = nu$. A dash was not run.],
+) <model-steps>
+
+*Both halves are needed.* In @variance-steps, the model's variance alone does well, with shorter intervals, wherever the model is about right. But it rejects #size(use("variance follows x"), "No scores") when the variance follows the regressor. The kernel sum alone rejects #span(ablated, "No rescaling"), even with the default's larger
+critical value. Nor is it enough to rescale the sum as if the errors were independent, as a plain small-sample correction would. In @model-steps that rejects #size(fit("long range"), "No distance") at the long range, against the default's #size(use("long range"), "Default"). When the errors are in fact independent, fitting
+the spatial part costs almost nothing: the length is #long(use("100 sites, independent errors"), "Default") with it and #long(fit("100 sites, independent errors"), "No distance") without.
+
+*Four steps matter less.* With normal critical values the size reaches #largest(ablated, "Normal"). The safeguard matters on the design that it was made for, one treated area with larger errors, where the size is #size(use("one noisy treated area"), "No safeguard") without it and #size(use("one noisy treated area"), "Default") with it. Elsewhere it lengthens
+intervals by a few percent. REML helps under state effects, where maximum likelihood rejects #size(fit("long range, state effects"), "ML") against #size(use("long range, state effects"), "Default"), and in small samples. A panel's separate covariances help when regional trends lie under local noise, with
+#size(use("regional trends"), "Default") against #size(fit("regional trends"), "One covariance"), and are not needed for the regional law.
+
+*Two steps bought nothing here.* On weighted real outcomes, equal variances do as well as the function $d$. And for a national law, dropping the second term of (5) leaves the size at #size(fit("a national law"), "No few-shock df"), and cuts the length from #long(use("a national law"), "Default") to #long(fit("a national law"), "No few-shock df").
+Each was tried on one design only. In that one the common shocks are independent over time, which is the easy case, and we have not tested $d$ in a GLM.
 
 = Persistence studies re-estimated
 
@@ -305,16 +340,16 @@ panels and Poisson panels, the default's size is #span(designs("Other real desig
 
 #figure(
   ruled(
-    (1fr, ..(auto,) * 8),
-    ([], [Rows], [Estimate], ..compared.map(heading-of), [df]),
+    (1fr, ..(auto,) * 13),
+    ([], [Rows], [Estimate], ..compared.map(one => table.cell(colspan: 2, align: center, heading-of(one))), [df]),
     studies.map(s => (
       s.at(1) + if cell(s, "It warns") == "yes" { super[†] },
       cell(s, "Rows"),
       cell(s, "Estimate").replace("-", "−"),
-      ..compared.map(method => error-and-p(s, method)),
+      ..compared.map(method => error-and-p(s, method)).join(),
       fixed(numbers(s, "df").first(), 0),
     )).join(),
-    gap: 2.6pt,
+    gap: 2.9pt,
     size: 8.5pt,
   ),
   caption: [Standard errors and, in parentheses, $p$-values. The last column has the default's degrees of freedom, and † marks its warning of shocks shared by a group of rows. Conley's kernel is uniform, and its cutoff takes in a tenth of the pairs of sites; a dash is a negative variance.
@@ -322,15 +357,15 @@ panels and Poisson panels, the default's size is #span(designs("Other real desig
 ) <persistence>
 
 Persistence studies regress a modern outcome on something that happened in the same places long ago, so both are often spatially correlated. @persistence takes one regression from each of #studies.len() of them. The data are
-their authors', as #by(<kelly2020understanding>) archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
+their authors', as Morgan Kelly archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
 negative binomial regression (Scramble for Africa) and two surveys with many respondents at a site (Mita and Mistrust). The default was called with the coordinates, the panel's unit and period, and no other option.
 
 The default's standard error is a median of #fixed(median(inflation), 1) times HC1's, and from #fixed(calc.min(..inflation), 1) to #fixed(calc.max(..inflation), 1) times. So it is no fixed penalty, and in #inflation.filter(x => x < 1).len() studies it is the smaller.
-Its degrees of freedom are between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are. At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
+Its degrees of freedom lie between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are. At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
 Conley's in #significant("Conley").len(), SCPC in #significant("SCPC").len() and the default in #significant("Default").len(). At 10% the last two reject in #significant("SCPC", level: 0.1).len() and #significant("Default", level: 0.1).len().
 Although they are built differently, SCPC and the default reach the same decision at 5% in #agreed.len() of the #studies.len().
 
-This is no verdict on those papers. Each has many regressions and other evidence. Several cluster their standard errors, so HC1 is not always what they report, and the archive's regression need not be the authors' preferred one. The true effects are unknown, so the table
+This is no verdict on those papers. Each has many regressions and other evidence. Several cluster their standard errors, so HC1 is not always what they report, and the regression here need not be the authors' preferred one. The true effects are unknown, so the table
 cannot say which method is right. A wide interval does not show that an effect is zero, and the default is often conservative. These data were also used in developing the method. What the table does show is that the choice of method can decide the result.
 
 = Where it fails
@@ -338,7 +373,9 @@ cannot say which method is right. A wide interval does not show that an effect i
 *Effects that vary over space.* If the effect of $x$ is itself a spatial field and its mean is tested, the scores are correlated although the residuals are not. The working model then sees no correlation, and expects $Q$ to show more of the variance than it does. The size is
 #size(beyond("varying slopes"), "Default"), against SCPC's #size(beyond("varying slopes"), "SCPC"). geovcov warns when $Q \/ E$ is far above what the model can explain, but here that happens in only #warns(beyond("varying slopes")) of the draws.
 
-// TRENDS
+*Trends.* If both variables have a linear trend across the map under their local noise, the size is #size(beyond("both a slope across the map"), "Default"). That is well below SCPC's #size(beyond("both a slope across the map"), "SCPC"), but it is a failure, and a warning came in #warns(beyond("both a slope across the map")) of the draws.
+Random walks in space are less of a problem, since a very long range imitates them. The remedy for a trend is to remove it, by controls for the coordinates or by the transformation of #by(<muller2024>). On a like design at the commuting zones, that transformation takes SCPC's size from
+#size(("Both variables", "a plane plus E(300, .9)"), "SCPC") to #size(("Both variables", "a plane plus E(300, .9)"), "`lbmgls`").
 
 *Correlation that does not follow distance.* The model knows only the map and the groups that the user names. With state shocks that are not named, the size is #size(plain("both half a state effect"), "Default"), and once they are named it is #size(plain("the state effect, with groups="), "Default").
 A warning usually points to such a column if the data have one. Nothing can warn of a likeness that the data do not record, such as a shared industry or a trade link. On pairs of counties across state borders the size is #size(stacked("county pairs"), "Default").
@@ -361,6 +398,7 @@ A referee can ask for three checks, each of which is one call. `gv.compare` sets
 
 In geovcov's repository, `docs/matern_reference.py` has equations (1) to (6) in dense matrices, and the tests hold the package to it. The results here come from `validity.py`, `ablations.py` and `persistence.py` in `benchmarks/`, and are read into this paper from their printed tables in the manual.
 
+#show bibliography: it => { show "?.": "?"; show "`": "‘"; it }
 #show bibliography: set text(size: 9.3pt)
 #show bibliography: set par(spacing: 0.62em, leading: 0.5em, justify: false)
 #bibliography("/src/geovcov/references.bib", style: "apa", title: "References")

@@ -112,6 +112,6 @@
 #let standard-error(study, method) = numbers(study, method).first()
 #let p-value(study, method) = numbers(study, method).last()
 #let error-and-p(study, method) = if answered(study, method) {
-  cell(study, method).split(" ").first()
-  faint(box(width: 3.5em, align(right)[(#parenthesized(study, method))]))
-} else [–]
+  let p = faint[(#parenthesized(study, method))]
+  (cell(study, method).split(" ").first(), table.cell(align: left, inset: (left: 0pt), p))
+} else { ([–], []) }
