@@ -104,8 +104,8 @@ def fit(
     Intercept     -0.12  0.21 -0.59  0.57  -0.61   0.37
     x              0.56  0.11  5.19  0.00   0.31   0.81
     c              0.19  0.10  1.84  0.09  -0.04   0.41
-    >>> gv.fit("y ~ x | region", towns, vcov="conley", cutoff=100).se().round(2).to_dict()
-    {'x': 0.08}
+    >>> gv.fit("y ~ x | region", towns, vcov="conley", cutoff=100).se().round(2).tolist()
+    [0.08]
     """
     from geovcov.data.files.naming import for_model, names_in
     from geovcov.data.files.reader import read

@@ -24,7 +24,7 @@ def column_groupings(
             continue
         try:
             sample = column.array[:SAMPLE_ROWS]
-            distinct = len(pd.unique(sample))
+            distinct = len(sample.unique())
             if distinct > most or distinct == len(sample) > SAMPLE_ROWS - 1:
                 continue
             codes = pd.factorize(column, sort=True)[0]

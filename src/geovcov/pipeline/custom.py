@@ -82,8 +82,8 @@ def register(
     ...     kernel = gv.PairKernel.clusters(design.data[group])
     ...     return gv.Inference.sandwich(design, kernel, df=9, label=f"By {group}")
     >>> gv.register("by_group", by_group)
-    >>> gv.fit("y ~ x", towns, vcov="by_group", group="region").se().round(2).to_dict()
-    {'Intercept': 0.12, 'x': 0.09}
+    >>> gv.fit("y ~ x", towns, vcov="by_group", group="region").se().round(2).tolist()
+    [0.12, 0.09]
     """
     if not isinstance(name, str) or not name.isidentifier() or not callable(estimator):
         raise GeovcovError("register takes a one-word name and a function of a Design.")
