@@ -123,6 +123,20 @@ def test_the_default_set_equals_a_brute_force_inversion(seed, slope, direct, ins
         assert any(low <= value <= high for low, high in found.intervals) == kept
 
 
+@pytest.mark.parametrize("seed", [2, 7])
+def test_strong_instruments_keep_an_estimate_that_the_test_just_accepts(seed):
+    """The tested value lies beside the estimate, but its coefficients point another way."""
+    frame = towns(50, seed=seed)
+    error = frame.y - 1 - 0.5 * frame.x + 0.3 * frame.c
+    frame["d"] = 30 * (frame.z + frame.x) + 0.5 * error + towns(50, seed=seed + 99).x
+    frame["y"] = 0.015 * frame.d + error + 0.5 * frame.z
+    fit = pf.feols("y ~ c | d ~ z + x", frame)
+    estimate = fit.coef()["d"]
+    refit = gv.fit("y ~ c + z + x", frame.assign(y=frame.y - estimate * frame.d))
+    found = gv.anderson_rubin(fit, level=1 - 0.97 * refit.spatial.wald(["z", "x"]).p)
+    assert any(low <= estimate <= high for low, high in found.intervals)
+
+
 @pytest.mark.parametrize("noise", [0.03, 0.1])
 def test_interpolating_finds_every_piece_of_an_exact_set(noise, monkeypatch):
     """Each half of the rows has a weak instrument, which rules out values near its own slope."""

@@ -22,7 +22,7 @@ from geovcov.utils.workers import run_tasks
 
 _WIDEST_GAP, _NARROWEST_GAP = np.pi / 4, np.pi / 72
 _DOUBT = 10.0
-"""Between fits at a and b, the covariance may be off by this share times (φ − a)(b − φ)."""
+"""Between two fits, the covariance may be off by this share times the `distances` from both."""
 _TOLERANCE = 5e-3
 """How near an end its fit must be, as a share of the angle to the next end or to infinity."""
 _ROUNDS = 20
@@ -114,11 +114,26 @@ class _Curve:
         spline = partial(interpolate.CubicSpline, knots, bc_type="periodic")
         return cls(knots, np.array(centres), spline(white @ covariances @ white.T), spline(1 / df))
 
+    def coefficients(self, angles: Array) -> Array:
+        return np.column_stack([np.cos(angles), np.sin(angles)]) @ self.centres
+
+    def distances(self, grid: Array) -> Array:
+        """From the grid's start, counting each step as its angle or the coefficients' turn.
+
+        A fit gives the joint test only for coefficients in its own direction. Those of several
+        strong instruments turn half a circle beside the estimate.
+        """
+        coefficients = self.coefficients(grid)
+        one, next_one = coefficients[:-1], coefficients[1:]
+        along = np.sum(one * next_one, axis=1)
+        across = np.sum(one**2, axis=1) * np.sum(next_one**2, axis=1) - along**2
+        turns = np.arctan2(np.sqrt(across.clip(0)), np.abs(along))
+        return np.append(0, np.maximum(np.diff(grid), turns).cumsum())
+
     def p(self, angles: Array, error: Array | float = 0.0) -> Array:
         """With the `error` added to each of the covariance's eigenvalues."""
-        centres = np.column_stack([np.cos(angles), np.sin(angles)]) @ self.centres
         values, vectors = np.linalg.eigh(self.covariance(angles))
-        squares = np.einsum("ai,aij->ja", centres, vectors) ** 2
+        squares = np.einsum("ai,aij->ja", self.coefficients(angles), vectors) ** 2
         statistics = np.mean(squares / np.maximum(values.T + error, 1e-100), axis=0)
         df = 1 / self.inverse_df(angles).clip(1e-9)
         return special.fdtrc(len(squares), df, statistics)
@@ -138,11 +153,12 @@ class _Curve:
 
     def doubted(self, grid: Array, alpha: float) -> list[float]:
         """Between each two fits, the furthest angle at which an error could turn the test."""
-        wanted = []
-        for a, b in pairwise(self.knots):
-            between = grid[(grid > a + _NARROWEST_GAP) & (grid < b - _NARROWEST_GAP)]
-            size = np.linalg.eigvalsh(self.covariance([a, b])).max()
-            error = _DOUBT * size * (between - a) * (b - between)
+        wanted, distances = [], self.distances(grid)
+        for a, b in pairwise(np.searchsorted(grid, self.knots)):
+            past, before = distances - distances[a], distances[b] - distances
+            far = np.minimum(past, before) > _NARROWEST_GAP
+            size = np.linalg.eigvalsh(self.covariance(grid[[a, b]])).max()
+            between, error = grid[far], _DOUBT * size * (past * before)[far]
             turns = (self.p(between, error) < alpha) != (self.p(between, -error) < alpha)
             if turns.any():
                 wanted.append(between[np.argmax(error * turns)])
