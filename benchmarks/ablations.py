@@ -1,6 +1,6 @@
 """The default's size and length with each of its steps removed in turn.
 
-    python benchmarks/ablations.py [--draws 400] [--keep FOLDER]
+    python benchmarks/ablations.py [--draws 800] [--keep FOLDER]
 
 prints the two tables of docs/validity.md under "Removing each step". The designs are those of
 validity.py, with other seeds, and all variants see the same draws. With --keep, a later run with
@@ -131,7 +131,7 @@ def simulate(name, draws, keep):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=400)
+    parser.add_argument("--draws", type=int, default=800)
     parser.add_argument("--keep", type=Path)
     given = parser.parse_args()
     if given.keep:

@@ -50,11 +50,11 @@
   *Abstract.* This paper describes the standard errors that the geovcov package reports by default. A spatial
   covariance is fitted to the regression's residuals. A Conley-type sum of the scores sets the level of the variance, and the fitted
   covariance supplies what that sum is expected to miss, and the critical value. If the errors are normal and their
-  covariance is known up to scale, the test holds its size in finite samples. Beyond that case the evidence is by simulation. On #common.len()
-  designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where clusters reach
+  covariance is known up to scale, the test holds its size in finite samples. In practice it is fitted, and the evidence is by simulation. On #common.len()
+  common designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where clusters reach
   #largest(common, "Clusters"), Conley's estimator #largest(common, "Conley") and SCPC #largest(common, "SCPC").
   Its intervals average #mean-length(common, "Default") times the length of an oracle's. The method was tuned on
-  designs of the same kinds, so these figures favour it. It fails when an effect varies over space or both variables trend across the map, where it rejects #size(beyond("varying slopes"), "Default") and #size(beyond("both a slope across the map"), "Default").
+  designs of the same kinds, so these figures favour it. On harder designs it fails when an effect varies over space or both variables trend across the map, and rejects #size(beyond("varying slopes"), "Default") and #size(beyond("both a slope across the map"), "Default").
 ])
 
 = The problem
@@ -66,12 +66,12 @@ unrelated simulated variables on the 722 commuting zones of the United States, e
 #size(plain("both E(1500, .9)"), "HC1") of the draws. Clustering by state brings that down only to
 #size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020direct>), #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
 
-There are three kinds of remedy. The first sums products of the regression's scores over pairs of rows
+There are three kinds of remedy. The first sums products of the regression's _scores_, which are the rows' shares of the estimation error, over pairs of rows
 that are close, as #by(<conley1999>) does, or that share a large cluster @bester2011. It needs no model of the errors. But a
 short cutoff leaves out pairs that are correlated, and a long one gives a sum that is noisy and biased towards zero,
 because least squares makes the scores add up to zero. The second fits a covariance to the residuals and computes
 the variance that it implies @barrios2012 @kelly2020direct. That is precise when the model is right, and has no defence when it is wrong, as under
-heteroskedasticity. The third, the SCPC method of Müller and Watson (#cite(<muller2022>, form: "year"), #cite(<muller2023>, form: "year")), chooses the
+heteroskedasticity. The third, the spatial correlation principal components (SCPC) of Müller and Watson (#cite(<muller2022>, form: "year"), #cite(<muller2023>, form: "year")), chooses the
 critical value for the worst case in a family of spatial covariances. It comes with proofs, and asks the user for a bound on the average correlation between places.
 
 geovcov's default, `vcov="matern"`, takes a part from each. It has a kernel sum as its base. It uses a fitted covariance as a
@@ -89,7 +89,9 @@ by the root of its working weight. A _site_ is a distinct location, and $D_(i j)
 
 == The working model
 
-The errors' covariance is modelled as a sum of components $c$, each with a variance $v_c$, a factor $S_c$ in space and a factor $T_c$ between the rows' periods $t_i$ and $t_j$:
+#block(sticky: true)[
+  The errors' covariance is modelled as a sum of components $c$, each with a variance $v_c$, a factor $S_c$ in space and a factor $T_c$ between the rows' periods $t_i$ and $t_j$:
+]
 
 #numbered($ Sigma_(i j) = d_i d_j sum_c v_c thin S_c (i, j) thin T_c (t_i, t_j). $)
 
@@ -196,7 +198,7 @@ is only the first-order error. Above 500 rows the package replaces $K$ by a clos
 == The designs, and how the method was tuned
 
 In every design the regressor has no effect. We report the _size_, which is how often a 5% test rejects, and the _length_ of the mean 95% interval relative to an oracle's. The oracle knows the
-estimate's distribution over the draws, and uses the one fixed width that covers the truth 95% of the time. A good method has a size near 5% and a length near 1. Most designs have #thousands(draws.validity) draws, for a Monte Carlo error of #noise("validity") at a size of 5%.
+estimate's distribution over the draws, and uses the one fixed width that covers the truth 95% of the time. A good method has a size near 5% and a length near 1. Most designs have #thousands(draws.validity) draws, for a Monte Carlo error of #noise("validity") percentage points at a size of 5%.
 
 In the simulated designs, $x$ and the error are independent Gaussian fields on the 722 commuting zones of #by(<autor2013>), unless a row says otherwise. Typically 90% of their variance is spatial. The harder designs keep a real
 outcome as it is, and draw a placebo regressor without regard to it: a spatial field, a law that half of the states adopt, or a border. There the error has whatever trends, outliers and unequal variances the data have.
@@ -252,7 +254,7 @@ Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") eve
 the best of all when its model is right and the range is short. But it rejects #size(plain("error abs(x) · E(600, .7)"), "Paper") when the error's variance follows the regressor, and
 #size(within("both E(1500, .9)"), "Paper") under state effects, where it takes the residuals for the errors.
 
-SCPC is the close competitor. It rejects too often where the correlation exceeds its bound, as it is entitled to: #size(plain("both E(1500, .9)"), "SCPC") at the long range. Where the correlation is weak it still pays for the worst case.
+SCPC is the close competitor. It rejects too often where the correlation exceeds its bound, which its theory does not cover: #size(plain("both E(1500, .9)"), "SCPC") at the long range. Where the correlation is weak it still pays for the worst case.
 With independent errors its length is #long(plain("x E(600, .9), error iid"), "SCPC"), and the default's #long(plain("x E(600, .9), error iid"), "Default"). Over the simulated designs the mean lengths are
 #mean-length(simulated, "SCPC") and #mean-length(simulated, "Default"). The default is itself often conservative, with a median size of #percent(median(rates(common, "Default"))), and that costs power.
 
@@ -287,15 +289,18 @@ panels and Poisson panels, the default's size is #span(designs("Other real desig
 #let rows-of(some) = some.map(d => (d.at(1).replace(regex("^\w"), m => upper(m.text)), d))
 
 Does each step earn its place? We removed them one at a time, on #ablated.len() of the designs, chosen so that each step has one where it should matter. There are #thousands(draws.ablations) draws with new seeds, for a Monte Carlo error of
-#noise("ablations"), so the default's own figures differ somewhat from those above. All variants see the same draws, so differences within a row are more precise than that.
+#noise("ablations") points, so the default's own figures differ somewhat from those above. All variants see the same draws, so differences within a row are more precise than that. The long range is 1,500~km. The last three designs are county panels: the regional law of @hard; simulated trends that differ by region, under local noise; and a law that all counties adopt at once, with no year effects.
 
 #figure(
   size-table(("Default", "No scores", "No rescaling", "No safeguard", "Normal"), rows-of(ablated)),
-  caption: [Removing the steps that follow the fit. Cells are as in @main. _No scores_ has $V = m$ and normal critical values. _No rescaling_ has $V = Q$, and _No safeguard_ has $V = m Q \/ E$, both with the default's critical value. _Normal_ has the default's $V$ and 1.96. The last three designs are county panels.],
+  caption: [Removing the steps that follow the fit. Cells are as in @main. _No scores_ has $V = m$ and normal critical values. _No rescaling_ has $V = Q$, and _No safeguard_ has $V = m Q \/ E$, both with the default's critical value. _Normal_ has the default's $V$ and 1.96.],
 ) <variance-steps>
 
 #figure(
-  size-table(("No distance", "ML", "Equal variances", "One covariance", "No few-shock df"), rows-of(designs("Steps of the model"))),
+  size-table(
+    ("Default", "No distance", "ML", "Equal variances", "One covariance", "No few-shock df"),
+    rows-of(designs("Steps of the model")),
+  ),
   caption: [Simplifying the working model, on the draws of @variance-steps. _No distance_ drops the spatial components of (1). _ML_ replaces REML. _Equal variances_ has $d_i = 1$. _One covariance_ fits one spatial covariance to the whole panel. _No few-shock df_ has $"df" = nu$. A dash was not run.],
 ) <model-steps>
 
@@ -308,7 +313,7 @@ intervals by a few percent. REML helps under state effects, where maximum likeli
 #size(use("regional trends"), "Default") against #size(fit("regional trends"), "One covariance"), and are not needed for the regional law.
 
 *Two steps bought nothing here.* On weighted real outcomes, equal variances do as well as the function $d$. And for a national law, dropping the second term of (5) leaves the size at #size(fit("a national law"), "No few-shock df"), and cuts the length from #long(use("a national law"), "Default") to #long(fit("a national law"), "No few-shock df").
-Each was tried on one design only. In that one the common shocks are independent over time, which is the easy case, and we have not tested $d$ in a GLM.
+Each was tried on one design only. The national law's common shocks are independent over time, which is the easy case, and we have not tried a GLM without $d$.
 
 = Persistence studies re-estimated
 
@@ -360,7 +365,7 @@ Persistence studies regress a modern outcome on something that happened in the s
 their authors', as Morgan Kelly archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
 negative binomial regression (Scramble for Africa) and two surveys with many respondents at a site (Mita and Mistrust). The default was called with the coordinates, the panel's unit and period, and no other option.
 
-The default's standard error is a median of #fixed(median(inflation), 1) times HC1's, and from #fixed(calc.min(..inflation), 1) to #fixed(calc.max(..inflation), 1) times. So it is no fixed penalty, and in #inflation.filter(x => x < 1).len() studies it is the smaller.
+The default's standard error is a median of #fixed(median(inflation), 1) times HC1’s, and from #fixed(calc.min(..inflation), 1) to #fixed(calc.max(..inflation), 1) times. So it is no fixed penalty, and in #inflation.filter(x => x < 1).len() studies it is the smaller.
 Its degrees of freedom lie between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are. At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
 Conley's in #significant("Conley").len(), SCPC in #significant("SCPC").len() and the default in #significant("Default").len(). At 10% the last two reject in #significant("SCPC", level: 0.1).len() and #significant("Default", level: 0.1).len().
 Although they are built differently, SCPC and the default reach the same decision at 5% in #agreed.len() of the #studies.len().
@@ -374,7 +379,7 @@ cannot say which method is right. A wide interval does not show that an effect i
 #size(beyond("varying slopes"), "Default"), against SCPC's #size(beyond("varying slopes"), "SCPC"). geovcov warns when $Q \/ E$ is far above what the model can explain, but here that happens in only #warns(beyond("varying slopes")) of the draws.
 
 *Trends.* If both variables have a linear trend across the map under their local noise, the size is #size(beyond("both a slope across the map"), "Default"). That is well below SCPC's #size(beyond("both a slope across the map"), "SCPC"), but it is a failure, and a warning came in #warns(beyond("both a slope across the map")) of the draws.
-Random walks in space are less of a problem, since a very long range imitates them. The remedy for a trend is to remove it, by controls for the coordinates or by the transformation of #by(<muller2024>). On a like design at the commuting zones, that transformation takes SCPC's size from
+Random walks in space are less of a problem, since a very long range imitates them. The remedy for a trend is to remove it, by controls for the coordinates or by the transformation of #by(<muller2024>). On a similar design at the commuting zones, that transformation takes SCPC's size from
 #size(("Both variables", "a plane plus E(300, .9)"), "SCPC") to #size(("Both variables", "a plane plus E(300, .9)"), "`lbmgls`").
 
 *Correlation that does not follow distance.* The model knows only the map and the groups that the user names. With state shocks that are not named, the size is #size(plain("both half a state effect"), "Default"), and once they are named it is #size(plain("the state effect, with groups="), "Default").
@@ -392,7 +397,7 @@ but we cannot promise 5% for each outcome.
 = Using and checking it
 
 With pyfixest the call is `pf.feols("y ~ x", data, vcov="matern")`, and `gv.cite` writes a paragraph for the methods section. Report the $p$-value or the interval with the standard error, since with few degrees of freedom 1.96 standard errors are too few. Give geovcov's version:
-the default of version 0.1.0 was another recipe than the one described here.
+the default of version 0.1.0 differs from the one described here.
 
 A referee can ask for three checks, each of which is one call. `gv.compare` sets the other methods beside the default, of which SCPC is the natural second opinion. `gv.calibrate` simulates each method's size on the author's own map and regressors. `gv.unit_root` tests for a spatial trend.
 

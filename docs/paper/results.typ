@@ -5,7 +5,11 @@
 
 // A design is a table's title and a row's name.
 #let designs(..titles) = titles.pos().map(t => tables.at(t).keys().map(row => (t, row))).join()
-#let cell(design, column) = tables.at(design.at(0)).at(design.at(1)).at(column)
+#let cell((title, row), column) = {
+  // The two tables of ablations share their draws, and the first has the default's cells.
+  if (title, column) == ("Steps of the model", "Default") { title = "Steps of the variance" }
+  tables.at(title).at(row).at(column)
+}
 #let numbers(design, column) = {
   let found = cell(design, column).matches(regex("-?\d+(\.\d+)?")).map(m => float(m.text))
   assert(found != (), message: "No figure for " + column + " in " + design.join(": "))
@@ -38,9 +42,14 @@
 #let largest(some, column) = percent(calc.max(..rates(some, column)))
 #let span(some, column) = [#percent(calc.min(..rates(some, column))) to #largest(some, column)]
 #let mean-length(some, column) = fixed(mean(lengths(some, column)), 2)
-#let noise(script) = percent(calc.sqrt(0.05 * 0.95 / draws.at(script)))
+#let noise(script) = fixed(100 * calc.sqrt(0.05 * 0.95 / draws.at(script)), 1)
 
-#let headings = (Paper: "Kelly")
+#let headings = (
+  Paper: "Kelly",
+  "Equal variances": [Equal\ variances],
+  "One covariance": [One\ covariance],
+  "No few-shock df": [No few-\ shock df],
+)
 #let heading-of(column) = headings.at(column, default: column)
 #let faint = text.with(fill: luma(90))
 
