@@ -283,3 +283,15 @@ def test_ordinary_panels_raise_no_alarm():
     frame["rare"] = pd.arrays.SparseArray(frame.age)
     assert not looks_dyadic(frame)
     assert not looks_dyadic(frame.astype({"id": str, "t": str}))
+
+
+@pytest.mark.parametrize("cutoff", [None, 1])
+def test_a_shorter_cutoff_is_advised_only_if_there_is_one(cutoff):
+    places = towns(30)[["id", "lat", "lon"]]
+    pairs = places[["id"]].merge(places[["id"]], how="cross").query("id_x != id_y")
+    pairs = pairs.assign(x=1.0 * (pairs.id_x == 0), y=np.random.default_rng(0).poisson(3, 870))
+    near = {"cutoff": cutoff, "locations": places, "on": "id"} if cutoff else {}
+    with pytest.warns(gv.GeovcovWarning) as caught:
+        gv.fit("y ~ x", pairs, "dyadic", family="poisson", members=["id_x", "id_y"], **near)
+    said = next(text for one in caught if "unreliable" in (text := str(one.message)))
+    assert ("cutoff" in said) == bool(cutoff) and "in shares" in said

@@ -12,6 +12,7 @@ import pytest
 from pytest import approx
 
 import geovcov as gv
+from geovcov.errors import WarningLog
 from samples import towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -138,6 +139,7 @@ def test_one_note_names_the_methods_of_all_the_columns():
     (note,) = (line[0] for line in lines(fits) if line[0].startswith("Standard errors"))
     assert note.startswith("Standard errors, (1) (2): Direct Matern (geovcov's extension")
     assert f"structure {low:.2f} to {high:.2f}" in note and note.count("Matern") == 1
+    assert note.count("; spans are over the columns)") == 1
     assert "; (3): Conley (uniform kernel, 50 km" in note and "; (4): Conley" in note
 
 
@@ -147,3 +149,29 @@ def test_a_warning_names_only_the_tables_terms_and_stands_once():
     assert any("tax, law is unreliable" in one for one in fits[1].spatial.warnings)
     text = gv.esttab(fits, format="latex", keep="law", labels={"law": gv.raw("$L$")})
     assert text.count("Warning") == 1 and "Warning: The standard error of $L$ is" in text
+
+
+def test_a_further_rows_warning_names_its_row_and_column_and_only_the_terms_shown():
+    rows = FRAME.assign(law=1.0 * (FRAME.patch == 0), tax=1.0 * (FRAME.patch == 1))
+    fits = [gv.fit(f"y ~ {x}", rows, "hetero") for x in ("x", "x + tax + law")]
+
+    def heard(**options):
+        with WarningLog() as warned:
+            gv.esttab(fits, also=["hc1", ("cluster", {"cluster": "patch"})], **options)
+        return [one for one in warned if "unreliable" in one and "in brackets" not in one]
+
+    start = "The also= row in braces, (2): The standard error of"
+    assert not heard(keep="x")
+    (whole,), (part,) = heard(), heard(keep="law")
+    assert whole.startswith(f"{start} tax, law is") and "By term, that rate is" in whole
+    assert part.startswith(f"{start} law is") and "tax" not in part
+
+
+def test_the_notes_say_which_column_was_repaired_and_share_a_warning_between_rows():
+    rows = FRAME.assign(law=1.0 * (FRAME.patch == 0))
+    fits = [gv.fit(formula, rows, "conley", cutoff=600) for formula in ("y ~ 1", "y ~ x + c + law")]
+    assert [one.spatial.details["repaired"] for one in fits] == [False, True]
+    text = gv.esttab(fits, format="csv", also=["hc1", ("conley", {"cutoff": 500})], keep="law")
+    assert "repaired in (2)" in text and "semidefinite" not in text
+    assert "in parentheses, brackets and braces" in text
+    assert "Warning, in parentheses, brackets and braces, (2): The standard error of law" in text

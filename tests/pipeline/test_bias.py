@@ -1,5 +1,7 @@
 """The check of a variance estimator's bias, against dense traces and simulation."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyfixest as pf
@@ -275,3 +277,23 @@ def test_squared_residuals_of_a_few_treated_rows_are_warned_of():
     frame = towns(200).assign(few=lambda f: 1.0 * (f.index < 4), many=lambda f: 1.0 * (f.index % 2))
     assert complaint(gv.fit("y ~ few", frame, "matern_hac").spatial)
     assert not complaint(gv.fit("y ~ many", frame, "matern_hac").spatial)
+
+
+def test_a_warning_about_several_terms_gives_each_its_own_rate():
+    frame = towns(120).assign(law=lambda f: 1.0 * (f["id"] % 20 == 0), state=lambda f: f["id"] % 20)
+    frame["tax"] = 1.0 * frame.state.isin([1, 2])
+    rng, rejected = np.random.default_rng(0), []
+    found = gv.fit("y ~ law + tax", frame, "bch", clusters="state").spatial
+    (said,) = (one for one in found.warnings if "By term" in one)
+    x = np.column_stack([np.ones(120), frame.law, frame.tax])
+    a, critical = np.linalg.pinv(x), (found.table.upper - found.table.estimate) / found.table.se
+
+    def spread(y):
+        sums = np.eye(20)[frame.state].T @ (a[2] * (y - x @ a @ y))
+        return np.linalg.norm(sums)
+
+    scale = critical["tax"] * found.table.se["tax"] / spread(frame.y.to_numpy())
+    for y in rng.normal(size=(2000, 120)):
+        rejected.append(abs(a[2] @ y) > scale * spread(y))
+    rates = {name: int(rate) / 100 for rate, name in re.findall(r"(\d+)% for (\w+)", said)}
+    assert rates["tax"] == approx(np.mean(rejected), abs=0.05) and rates["law"] > 0.5

@@ -93,7 +93,7 @@ class Method:
     """Whether it is one in the outcome, though it reads no residuals. Then tests invert exactly."""
     exceptions: str = ""
     """Where its definition makes two ways to write one regression give two answers."""
-    remedy: str = ""
+    remedy: str | Callable[[Options], str] = ""
     """What to change where its variance is negative or biased."""
     fallback: str = ""
     """The method to turn to then, or where it cannot run."""
@@ -123,11 +123,11 @@ class Method:
         shared = LOCATION if self.declared else ()
         return {option.name: option for option in (*self.options, *shared)}
 
-    @property
-    def advice(self) -> str:
+    def advice(self, options: Options) -> str:
         """For a warning that its variance cannot be trusted."""
-        other = self.fallback and f"{'Or use' if self.remedy else 'Use'} vcov={self.fallback!r}."
-        return f"{self.remedy} {other}".strip() or "Compare with another method."
+        remedy = self.remedy(options) if callable(self.remedy) else self.remedy
+        other = self.fallback and f"{'Or use' if remedy else 'Use'} vcov={self.fallback!r}."
+        return f"{remedy} {other}".strip() or "Compare with another method."
 
     @property
     def link(self) -> str:

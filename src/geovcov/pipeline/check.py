@@ -50,11 +50,11 @@ def check_result(
             _report_uncentred(design, np.diag(robust))
     vcov = _symmetric(found.raw_vcov, np.diag(robust), method.name)
     found = replace(found, yardsticks=(vcov.copy(), robust))
-    usable = usable_variances(found, method.advice)
+    usable = usable_variances(found, method.advice(options))
     if unchecked:
         exact_fits = np.zeros(len(design.names), dtype=bool)
         if not method.is_able("exact_fits", options) and not design.lacks("residuals"):
-            exact_fits = _report_exact_fits(design, method, found.unidentified)
+            exact_fits = _report_exact_fits(design, method, options, found.unidentified)
         if same_terms and estimate is not None:
             on_noise = estimate if method.checked_on_noise else None
             found = check_bias(found, design, method, on_noise, exact_fits, tested)
@@ -123,7 +123,9 @@ def usable_variances(found: Inference, advice: str) -> Mask:
     return usable
 
 
-def _report_exact_fits(design: Design, method: Method, missing: Mask) -> Mask:
+def _report_exact_fits(
+    design: Design, method: Method, options: Mapping[str, Any], missing: Mask
+) -> Mask:
     """A row with a dummy of its own has a residual of zero, however large its error was."""
     exact = np.abs(design.residuals) < 1e-8 * design.residuals.std()
     if not exact.any():
@@ -136,7 +138,7 @@ def _report_exact_fits(design: Design, method: Method, missing: Mask) -> Mask:
         warn_about(
             terms,
             f"The standard error of {listing(terms)} is too small: it rests on rows that the model "
-            f"fits exactly. {others if method.fallback else method.advice}",
+            f"fits exactly. {others if method.fallback else method.advice(options)}",
         )
     return resting
 

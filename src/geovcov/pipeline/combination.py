@@ -51,7 +51,11 @@ def combine(found: Inference, wanted: Combinations) -> Inference:
         diagnostics=None,
         origin=origin and replace(origin, steps=(*origin.steps, wanted)),
     )
-    advice = registry.find(found.method).advice if registry.is_method(found.method) else ""
+    advice = (
+        registry.find(found.method).advice(found.options)
+        if registry.is_method(found.method)
+        else ""
+    )
     with WarningLog(replay=True) as log:
         usable = usable_variances(combined, advice)
         combined = replace(combined, raw_vcov=np.where(usable & usable[:, None], vcov, np.nan))

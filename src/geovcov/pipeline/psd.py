@@ -12,6 +12,7 @@ from geovcov.errors import warn
 from geovcov.utils.arrays import Array, Mask
 
 ROUNDING = 1e-9
+REPAIRED = "The covariance matrix was not positive semidefinite, and has been repaired."
 
 
 def semidefinite(
@@ -23,7 +24,10 @@ def semidefinite(
     """
     if not robust.any() or (floored := _floored(vcov, robust)) is vcov:
         return vcov, False
-    outcome = "It was kept, so joint tests are unreliable."
+    message = (
+        "The covariance matrix is not positive semidefinite. It was kept, so joint tests are "
+        "unreliable."
+    )
     if repair:
         first = leading()
         first = first if first.any() else ~first
@@ -33,11 +37,11 @@ def semidefinite(
         usable = (before > ROUNDING * np.diag(robust)) & first
         rise = np.sqrt(np.diag(vcov)[usable] / before[usable]).max(initial=1.0) - 1
         which = "" if first.all() else ", other than those of the intercept and the dummies,"
-        outcome = (
-            f"Its negative eigenvalues were set to zero, which raised standard errors{which} by up "
-            f"to {rise:.1%}; repair=False keeps it."
+        message = (
+            f"{REPAIRED} Its negative eigenvalues were set to zero, which raised standard "
+            f"errors{which} by up to {rise:.1%}; repair=False keeps it."
         )
-    warn(f"The covariance matrix is not positive semidefinite. {outcome}")
+    warn(message)
     return vcov, True
 
 

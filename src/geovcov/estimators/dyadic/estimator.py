@@ -12,7 +12,7 @@ from geovcov.core.account import (
 )
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference, sandwich, student
-from geovcov.core.method import REPAIRED_TERMS, Method
+from geovcov.core.method import REPAIRED_TERMS, Method, Options
 from geovcov.core.option import REPAIR, Option, When
 from geovcov.core.pair_kernel import Sandwich
 from geovcov.data.dyads import Dyads, report_separate_numbers
@@ -117,6 +117,14 @@ def _report_split_units(dyads: Dyads, where: Where) -> None:
         )
 
 
+def _remedy(options: Options) -> str:
+    shorter = ", or a shorter cutoff" if options.get("cutoff") else ""
+    return (
+        f"It needs more members among whom the term varies{shorter}. If a few large flows carry a "
+        "Poisson fit, show it in shares too, with each flow divided by its destination's total."
+    )
+
+
 _TITLE = f"the dyadic-robust estimator of {by('fafchamps2007')} and {by('aronow2015')}"
 
 
@@ -166,6 +174,6 @@ METHOD = Method(
     can={"panels": True},
     quadratic=True,
     exceptions=REPAIRED_TERMS,
-    remedy="It needs more members among whom the term varies, or with cutoff= a shorter one.",
+    remedy=_remedy,
     rank=110,
 )

@@ -58,6 +58,8 @@ def advise_on_groups(
             continue
         finding = f"The residuals and {listing(terms)} both have shocks by {name}"
         advice = f"Consider groups=[{name!r}]."
+        if (design.varying & ~shocked).any():
+            advice += " The other terms pass, so this does not matter if it is only about controls."
         if spec.periods is None or not pairs.are_areas:
             warn_about(terms, f"{finding}, so the standard error may be too small. {advice}")
             return []

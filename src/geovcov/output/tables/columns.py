@@ -32,6 +32,8 @@ class Column:
     """Its own inference, whether ours or its host's."""
     exponentiated: bool = False
     only_p: bool = False
+    unheard: tuple[str, ...] = ()
+    """The warnings that arose as the table computed it, which the user has yet to see."""
 
     @classmethod
     def of(cls, fit: Any, level: float) -> Self:
@@ -66,12 +68,13 @@ class Column:
         )
         return bool(np.allclose(own, list(estimates), 1e-5, 0))
 
-    def warnings_on(self, shown: Collection[Key]) -> list[str]:
+    def hidden(self, shown: Collection[Key]) -> set[str]:
+        return {name for key, name in self.names.items() if key not in shown}
+
+    def bearing_on(self, shown: Collection[Key], warnings: Iterable[str]) -> list[str]:
         """All but those that are only about terms that the table leaves out."""
-        hidden = {name for key, name in self.names.items() if key not in shown}
-        return [
-            w for w in self.warnings if not (isinstance(w, TermWarning) and set(w.terms) <= hidden)
-        ]
+        hidden = self.hidden(shown)
+        return [w for w in warnings if not (isinstance(w, TermWarning) and set(w.terms) <= hidden)]
 
 
 Layer = list[Column | None]
@@ -130,6 +133,13 @@ def further_column(source: Any, own: Column, shown: Collection[Key], level: floa
         return _adjusted_column(*source, own)
     if not isinstance(source, Setting):
         return replace(_of_same_fit(Column.of(source, level), own), exponentiated=own.exponentiated)
+    with WarningLog() as warned:
+        found = _computed(source, own, shown, level)
+    return replace(found, unheard=tuple(own.bearing_on(shown, warned)))
+
+
+def _computed(source: Setting, own: Column, shown: Collection[Key], level: float) -> Column:
+    assert own.result is not None
     (design, where), origin = Rerun.of(own.result, f"also={source.name!r}"), own.result.origin
     assert origin is not None
     if source.method is None:

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
-from geovcov.errors import first_sentence
+from geovcov.errors import first_sentence, warn
 from geovcov.models.term_names import Key
 from geovcov.output.tables.columns import Column, Layer
 from geovcov.output.tables.panels import Panels
 from geovcov.output.tables.table_rows import bracket_names
+from geovcov.pipeline.psd import REPAIRED
 from geovcov.pipeline.settings import Setting
+from geovcov.utils.bibliography import joined as in_words
 from geovcov.utils.markup import joined
 
 _BELOW = {"t": "t statistics", "se": "Standard errors", "p": "p-values"}
@@ -25,10 +27,13 @@ def method_notes(layers: list[Layer], below: str, level: float, panels: Panels) 
     what = _BELOW.get(below, f"{100 * level:g}% confidence intervals")
     shown = _grouped((text, j, text) for j, c in enumerate(layers[0]) if c for text in _shown(c))
     start = [f"{texts[0]}{panels.named(fits)}" for fits, texts in shown]
-    notes = ["; ".join([*start, f"{what} in {' and '.join(alike)}"])]
+    notes = ["; ".join([*start, f"{what} in {in_words(alike)}"])]
     for layer, kind in zip(layers, kinds, strict=True):
         labels = ((_recipe(c), j, c.summary.label) for j, c in enumerate(layer) if c and c.names)
-        each = [f"{panels.named(fits)}: {_one_label(texts)}" for fits, texts in _grouped(labels)]
+        each = [
+            f"{panels.named(fits)}: {_one_label(fits, texts, panels)}"
+            for fits, texts in _grouped(labels)
+        ]
         methods = "".join([*each[:1], *(f";{one.removeprefix(',')}" for one in each[1:])])
         notes += [f"{f'In {kind}' if len(layers) > 1 else 'Standard errors'}{methods}"] * bool(each)
     return notes
@@ -38,20 +43,59 @@ def warning_notes(
     layers: list[Layer], below: str, shown: Mapping[Key, str], panels: Panels
 ) -> list[str]:
     """Those that differ only in their figures share a note. `shown` has the terms' labels."""
-    notes = []
+    rows: dict[tuple[str, str], list[str]] = {}
     for layer, kind in zip(layers, bracket_names(layers, below), strict=True):
         faults = (
             (_NUMBER.sub("#", fault), j, fault)
             for j, column in enumerate(layer)
             if column
-            for fault in (_fault(one, column, shown) for one in column.warnings_on(shown))
+            for fault in _faults(column, shown)
         )
-        start = f"Warning{f', in {kind}' * (len(layers) > 1)}"
         for fits, texts in _grouped(faults):
-            pieces, labels = re.split("\0(\\d+)\0", _spanning(texts)), list(shown.values())
-            pieces[1::2] = (labels[int(row)] for row in pieces[1::2])
-            notes.append(joined("", [f"{start}{panels.named(fits)}: ", *pieces]))
+            rows.setdefault((panels.named(fits), _spanning(texts)), []).append(kind)
+    notes = []
+    for (columns, fault), kinds in rows.items():
+        start = f"Warning, in {in_words(kinds)}" if len(layers) > 1 else "Warning"
+        notes.append(joined("", [f"{start}{columns}: ", *_labelled(fault, shown)]))
     return notes
+
+
+def warn_of_further_rows(
+    layers: list[Layer], below: str, shown: Mapping[Key, str], panels: Panels
+) -> None:
+    """Each warning names its row and columns, or it would be taken for one about the fit."""
+    for layer, kind in zip(layers, bracket_names(layers, below), strict=True):
+        said = (
+            (text, j, text)
+            for j, column in enumerate(layer)
+            if column
+            for text in (_of_shown_terms(one, column, shown) for one in column.unheard)
+        )
+        for fits, texts in _grouped(said):
+            warn(f"The also= row in {kind}{panels.named(fits) or ', every column'}: {texts[0]}")
+
+
+def _of_shown_terms(warning: str, column: Column, shown: Mapping[Key, str]) -> str:
+    """After its first sentence, a warning may give the figures of a term that is left out."""
+    if column.hidden(shown).isdisjoint(getattr(warning, "terms", ())):
+        return warning
+    fault = "".join(_labelled(_fault(warning, column, shown), shown))
+    return f"{fault}. For the whole warning, run that row's method on the fit."
+
+
+def _faults(column: Column, shown: Mapping[Key, str]) -> list[str]:
+    """A repair is no fault any more, and the method's note mentions it."""
+    warnings = column.bearing_on(shown, column.warnings)
+    if "repaired" in column.summary.label:
+        warnings = [one for one in warnings if not one.startswith(REPAIRED)]
+    return [_fault(one, column, shown) for one in warnings]
+
+
+def _labelled(fault: str, shown: Mapping[Key, str]) -> list[str]:
+    """Its pieces, with labels in place of the rows' numbers."""
+    pieces, labels = re.split("\0(\\d+)\0", fault), list(shown.values())
+    pieces[1::2] = (labels[int(row)] for row in pieces[1::2])
+    return pieces
 
 
 def _fault(warning: str, column: Column, shown: Mapping[Key, str]) -> str:
@@ -94,20 +138,24 @@ def _grouped(entries: Iterable[tuple[Hashable, int, str]]) -> list[tuple[list[in
     return [(list(dict(pairs)), [text for _, text in pairs]) for pairs in groups.values()]
 
 
-def _one_label(labels: Sequence[str]) -> str:
+def _one_label(fits: Sequence[int], labels: Sequence[str], panels: Panels) -> str:
     """The parts that all have, with their figures' span, and the words that only some have."""
     if len(set(labels)) == 1:
         return labels[0]
     parts = (
         (_NUMBER.sub("#", " " + part.strip(",; ")), j, part)
-        for j, label in enumerate(labels)
+        for j, label in zip(fits, labels, strict=True)
         for part in re.split(r"(?=[,;] )", ", " + label.partition(" (")[2][:-1])[1:]
     )
-    kept = [
-        _spanning(texts) if len(having) == len(labels) else f"{texts[0]} in some"
-        for having, texts in _grouped(parts)
-        if len(having) == len(labels) or not _NUMBER.search(texts[0])
-    ]
+    kept, spans = [], False
+    for having, texts in _grouped(parts):
+        if len(having) == len(labels):
+            kept.append(_spanning(texts))
+            spans |= kept[-1] != texts[0]
+        elif not _NUMBER.search(texts[0]):
+            kept.append(f"{texts[0]} in{panels.named(having).removeprefix(',')}")
+    if spans:
+        kept.append("; spans are over the columns")
     return labels[0].partition(" (")[0] + f" ({''.join(kept)[2:]})" * bool(kept)
 
 

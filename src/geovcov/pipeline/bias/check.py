@@ -13,7 +13,7 @@ from scipy import special
 
 from geovcov.core.design import Design
 from geovcov.core.inference import Inference
-from geovcov.core.method import Method
+from geovcov.core.method import Method, Options
 from geovcov.core.pair_kernel import Sandwich, VarianceMoments
 from geovcov.errors import listing, warn_about
 from geovcov.models.derived import endogenous_terms, score_components
@@ -76,7 +76,7 @@ def check_bias(
     if (failing & wanted).any():
         rest = " The other terms pass, so this does not matter if it is only about controls."
         passing = (wanted & ~failing & ~explained).any()
-        message = _message(design, method, moments, sizes, failing & wanted)
+        message = _message(design, method, found.options, moments, sizes, failing & wanted)
         warn_about(names[failing & wanted], message + (rest if passing else ""))
     if (liberal := oversized & wanted & ~failing & (sizes > _NOTED_SIZE)).any():
         notes += (
@@ -140,7 +140,12 @@ def _too_many_pairs(moments: VarianceMoments) -> Mask:
 
 
 def _message(
-    design: Design, method: Method, moments: VarianceMoments, sizes: Array, terms: Mask
+    design: Design,
+    method: Method,
+    options: Options,
+    moments: VarianceMoments,
+    sizes: Array,
+    terms: Mask,
 ) -> str:
     worst = np.flatnonzero(terms)[np.lexsort((moments.expected_ratio[terms], -sizes[terms]))[0]]
     ratio, df, lost = (
@@ -163,10 +168,15 @@ def _message(
             "these options do not make up for. Use a small-sample factor."
         )
     else:
-        cause = "The estimate rests on a few sets of paired rows, within which its scores cancel."
-    advice = f"vcov={method.fallback!r} avoids that." if method.fallback else method.advice
+        cause = (
+            "The estimate rests on a few rows or groups of rows, within which its scores cancel."
+        )
+    advice = f"vcov={method.fallback!r} avoids that." if method.fallback else method.advice(options)
     endogenous = endogenous_terms(design)  # hosts put them last, where the list may be cut short
     names = sorted(np.array(design.names)[terms], key=lambda name: name not in endogenous)
+    if len(names) > 1 and not moments.exact_test:
+        rates = [f"{sizes[design.index_of(name)]:.0%} for {name}" for name in names]
+        outcome += f" By term, that rate is {listing(rates)}."
     return (
         f"The standard error of {listing(names)} is unreliable on this design. Even with "
         f"independent errors of equal variance, {method.name} recovers {ratio:.0%} of {whose}, "

@@ -164,7 +164,7 @@ def _inverted(
     if np.isnan(p) or curve.isna().any():
         warn(
             f"At some values of {term} the variance under {method.name} is not positive. They "
-            f"cannot be rejected, and stay in the set. {method.advice}"
+            f"cannot be rejected, and stay in the set. {method.advice(regression.options)}"
         )
 
     def end(angle: float) -> float:
