@@ -154,7 +154,7 @@ def test_the_declaration_matches_the_code(name):
 @every_variant
 def test_cite_describes_it_from_a_pickle(name, options, periods):
     method, found = registry.find(name), infer(design(data(60, periods)), name, **options)
-    text, keys = gv.cite(pickle.loads(pickle.dumps(found))), prose.cited(method.title)
+    text, keys = gv.cite(pickle.loads(pickle.dumps(found))), prose.cited(method.title_with({}))
     assert keys and all(f"{{{key}," in gv.cite(found, "bibtex") for key in keys[:1])
     assert f"{found.nobs} observations" in text and not re.search(r"[\0-\t{}]|nan|None", text)
     assert ("60 distinct sites" in text) == located(method)

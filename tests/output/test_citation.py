@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyfixest as pf
 import pytest
+import statsmodels.formula.api as smf
 
 import geovcov as gv
 from geovcov.cli import main
@@ -35,11 +36,11 @@ def fit(vcov, formula="y ~ x + c", data=TOWNS, **options):
     [
         ("matern", {}, True, "extends the direct estimator of Kelly (2020)"),
         ("matern", {"preset": "paper"}, False, "normal critical values"),
-        ("matern", {"preset": "paper", "robust": True}, True, "rescaled"),
+        ("matern", {"preset": "paper", "robust": True}, True, "a variant of the default"),
         ("matern", {"preset": "paper", "likelihood": "reml"}, False, "a departure from that paper"),
         ("matern", {"robust": False}, True, "geovcov's variant"),
         ("matern", {"cluster": "district"}, True, "the same district (10 clusters)"),
-        ("matern", {"groups": "region", "range": 200}, True, "range was set in advance"),
+        ("matern", {"groups": "region", "range": 200}, True, "range were set in advance"),
         ("conley", {"cutoff": "100mi"}, False, "uniform kernel with a cutoff of 100 mi (160.9 km)"),
         ("conley", {"cutoff": "auto"}, True, "effective range"),
         ("conley", {"cutoff": 90, "preset": "conleyreg"}, False, "a Bartlett kernel"),
@@ -77,6 +78,38 @@ def test_the_figures_are_those_of_the_result():
 def test_a_panel(options, words):
     text = said(fit("conley", "y ~ x | id + year", PANEL, cutoff=100, **IN_TIME, **options))
     assert words in text and "120 observations on 30 units (id) in 4 periods (year)" in text
+
+
+def test_what_conley_says_of_its_factor_and_of_serial_correlation():
+    absorbed = fit("conley", "y ~ x | id", PANEL, cutoff=1, **IN_TIME).spatial
+    assert absorbed.details["factor"] == pytest.approx(120 / 118)  # not 120 / (120 - 31)
+    assert "less the fixed effects whose" in said(absorbed)
+    assert "less the fixed" not in said(fit("conley", "y ~ x | region", cutoff=10))
+    clustered = fit("conley", "y ~ x", PANEL, cutoff=100, time="year", cluster="id")
+    assert "only within a period" in said(clustered) and "serial" not in said(clustered)
+
+
+def test_figures_that_summarize_several_fits_say_so():
+    panel = fit("matern", "y ~ x", PANEL, autocorrelation=0.5, **IN_TIME)
+    assert (panel.spatial.error_model.table["source"] == "distance").sum() > 1
+    assert "several spatial parts" in said(panel)
+    assert "smoothness and autocorrelation (0.5) were set in advance" in said(panel)
+    choice = smf.mnlogit("kind ~ x", TOWNS.assign(kind=TOWNS["id"] % 3)).fit(disp=0)
+    assert "the first one's" in said(gv.infer(choice, "matern"))
+    assert not re.search("several|first one", said(fit("matern")))
+
+
+@pytest.mark.parametrize("options", [{}, {"preset": "paper"}])
+def test_kellys_estimator_is_not_called_ours_in_a_study(options):
+    plain, methods = fit("matern", "y ~ x", **options), [("matern", options)]
+    for result in (
+        gv.first_stage(fit("matern", "y ~ c | d ~ z", **options)),
+        gv.compare(plain, "x", methods=methods),
+        gv.calibrate(plain, "x", methods=methods, draws=2, n_jobs=1),
+        gv.robustness(plain, "x", regions=2, influential=1),
+    ):
+        assert "direct estimator of Kelly" in said(result)
+        assert ("geovcov's extension" in said(result)) == (not options)
 
 
 def test_a_repair_is_reported():
@@ -122,6 +155,9 @@ def test_a_tables_columns():
     assert im.startswith("In column 6, ")
     assert said([columns[1]] * 2) == said(columns[1])
     assert "In column 2 of Panel A, they" in said({"Panel A": columns[1:3], "B": columns[1]})
+    assert "In column 3, they use" in said([columns[1], None, columns[2]])
+    named = {"A": {"near": columns[1], "far": None}, "B": {"near": columns[2]}}
+    assert "In near of B, they use a uniform kernel with a cutoff of 80 km" in said(named)
     several = pf.feols("y + d ~ x", TOWNS, vcov="bch")
     assert said(several) == said(several.to_list()[0])
 

@@ -54,7 +54,7 @@ def given_length(given: Any, written: str) -> str:
     )
     if typed and typed[2].lower() != "km":
         return f"{typed[1]} {typed[2]} ({written})"
-    return written + " in the units of the coordinates" * (not written.endswith("km"))
+    return written if written.endswith("km") else f"{written} in the units of the coordinates"
 
 
 def critical_values(found: Any, source: str = "") -> str:

@@ -69,8 +69,8 @@ class Method:
     name: str
     estimator: Callable[..., Inference]
     """Called with the design, the `Where`, and every option by keyword."""
-    title: str = ""
-    """What a paper calls it in the middle of a sentence, with its citation."""
+    title: str | Callable[[Mapping[str, Any]], str] = ""
+    """What a paper calls it within a sentence, with its citation. It may depend on the options."""
     describe: Callable[[Inference], Sentences] = usual_errors
     """What a paper says of one result: the options, and what is published and what is ours."""
     summary: str
@@ -165,6 +165,10 @@ class Method:
 
     def has_need(self, need: str, options: Options) -> bool:
         return _holds(self.needs.get(need, False), options)
+
+    def title_with(self, options: Mapping[str, Any]) -> str:
+        title = self.title(options) if callable(self.title) else self.title
+        return title or "the usual standard errors"
 
     def is_able(self, ability: str, options: Options) -> bool:
         return _holds(self.can.get(ability, ABILITIES[ability][1]), options)

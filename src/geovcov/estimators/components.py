@@ -100,8 +100,9 @@ _TITLE = f"the variance-components model of {by('barrios2012')}"
 
 def _describe(found: Inference) -> Sentences:
     options, details, groups = found.options, found.details, found.account.facts["groups"]
-    parts = [f"shocks shared by {columns(groups)}"] * bool(groups)
-    parts += ["a part that decays exponentially with distance"] * options["distance"]
+    parts = [f"shocks shared by {columns(groups)}"] if groups else []
+    if options["distance"]:
+        parts.append("a part that decays exponentially with distance")
     reach = ""
     if details.get("variance_distance"):
         how = "estimated" if options["range"] is None else "set"

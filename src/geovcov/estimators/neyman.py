@@ -123,14 +123,17 @@ _TITLE = f"the randomization variance of {by('neyman1923')}"
 def _describe(found: Inference) -> Sentences:
     details, cluster = found.details, found.options["cluster"]
     level = "observations" if cluster is None else "clusters"
-    level += f" ({columns([cluster])})" * isinstance(cluster, str)
+    if isinstance(cluster, str):
+        level += f" ({columns([cluster])})"
     return [
         f"The standard error of {literal(details['treatment'])} is based on {_TITLE}, in the form "
         f"given by {by('barrios2012')}.",
         f"It assumes that {figure(details['treated'])} of "
         f"{figure(details['treated'] + details['controls'])} {level} were treated at random, in "
         "which case spatial correlation in the outcome does not matter.",
-        "The adjustment for the covariates is geovcov's own." * found.account.facts["covariates"],
+        "The adjustment for the covariates is geovcov's own."
+        if found.account.facts["covariates"]
+        else "",
         critical_values(found),
     ]
 

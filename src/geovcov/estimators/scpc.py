@@ -60,7 +60,8 @@ def _describe(found: Inference) -> Sentences:
     options, details = found.options, found.details
     cluster = options["cluster"]
     within = "site" if cluster is None else "cluster"
-    within += f" ({columns([cluster])})" * isinstance(cluster, str)
+    if isinstance(cluster, str):
+        within += f" ({columns([cluster])})"
     return [
         f"Inference allows for spatial correlation by {_TITLE}.",
         f"The scores are summed within each {within}, and the variance is estimated from "
@@ -69,9 +70,12 @@ def _describe(found: Inference) -> Sentences:
         "under any exponentially decaying correlation up to a bound.",
         f"That bound on the average correlation between pairs is {options['avc']:g}.",
         f"The size is also held conditionally on the regressors, as in {by('muller2023')}."
-        * options["conditional"],
+        if options["conditional"]
+        else "",
         "The components are found by geovcov's own approximation for large samples, which groups "
-        "distant sites." * (details["approx"] == "tree"),
+        "distant sites."
+        if details["approx"] == "tree"
+        else "",
     ]
 
 

@@ -32,7 +32,8 @@ def accounted(
     if periods > 1:
         sample += f" in {figure(periods)} periods{_named(where.time)}"
     if sites is not None:
-        sample += f"{',' * bool(units or periods > 1)} at {figure(len(sites))} distinct sites"
+        comma = "," if units or periods > 1 else ""
+        sample += f"{comma} at {figure(len(sites))} distinct sites"
     bare = design.residuals is None and not design.verified
     account = Account(
         describe=method.describe,
@@ -41,7 +42,7 @@ def accounted(
         spherical=sites is None or sites.spherical,
         sample=f"{sample}.",
         untested=tuple(np.compress(~design.varying, design.names)),
-        after=(*design.sentences, *[_BARE] * bare),
+        after=(*design.sentences, _BARE if bare else ""),
     )
     resolved = {**defaults, **options, **located, **settled}
     return replace(found, account=account, resolved_options=resolved)

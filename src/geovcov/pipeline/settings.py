@@ -40,6 +40,11 @@ class Setting:
             short["cluster"] = listing(clusters, 3).replace(", ", " + ")
         return ", ".join(f"{k}={v:g}" if type(v) is float else f"{k}={v}" for k, v in short.items())
 
+    @property
+    def title(self) -> str:
+        """For `cite`. A procedure has only its name."""
+        return self.method.title_with(self.options) if self.method else self.name
+
     def infer(self, design: Design, where: Where, *, check_design: bool = True) -> Inference:
         assert self.method is not None
         run = partial(run_method, design, self.method, self.options, check_design=check_design)

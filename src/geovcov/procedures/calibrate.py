@@ -186,9 +186,9 @@ def calibrate(
     )
     details = {"errors": assumed.description, "true_se": float(true_se), "effect": float(effect)}
     title = f"Size and power of 5% tests on {term}, in {draws:,} draws"
-    return Calibration(
-        title, pd.DataFrame(table), closing, details | {"draws": draws, "seed": seed}
-    )
+    details |= {"draws": draws, "seed": seed}
+    ran = tuple(method.title for method, used in zip(chosen, usable.sum(), strict=True) if used)
+    return Calibration(title, pd.DataFrame(table), closing, details, _titles=ran)
 
 
 def _simulate(

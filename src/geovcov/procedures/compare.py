@@ -153,7 +153,8 @@ def compare(
             rows.append({"model": model, **_own_row(one, name)})
         for method in chosen or [*_own_clusters(one, design), *_grid(where, outcomes)]:
             tasks.append((len(rows), (design, where, name, method, drawing)))
-            rows.append({"model": model, "method": method.name, "setting": method.words})
+            named = {"method": method.name, "setting": method.words, "title": method.title}
+            rows.append({"model": model, **named})
     # Processes would cost more to start than most grids take.
     results = run_tasks(
         _row, [task for _, task in tasks], n_jobs, "processes", "Comparing", alone=True
@@ -162,7 +163,7 @@ def compare(
         rows[place] |= result
         if (own := linked[rows[place]["model"]]) and "p" in result and setting.name != own.name:
             rows[place]["notes"] = [f"It ignores {own.link}.", *result["notes"]]
-    table = pd.DataFrame(rows).reindex(columns=["model", "t", "df", "notes", *_COLUMNS])
+    table = pd.DataFrame(rows).reindex(columns=["model", "title", "t", "df", "notes", *_COLUMNS])
     table["pseudo_t"] = pseudo_t(table["p"], table["t"], table["df"])
     table["note"] = table["notes"].map(" ".join)
     verdicts = {}
@@ -173,7 +174,8 @@ def compare(
     if (table["method"] == "randomize").any():
         closing += f" Randomizations use {draws:,} draws and seed {drawing['seed']}."
     title = f"Inference on {', '.join(dict.fromkeys(terms))}"
-    return Comparison(title, table[["model"] * several + _COLUMNS], closing, verdicts, not chosen)
+    shown, ran = table[["model"] * several + _COLUMNS], tuple(table.dropna(subset="p")["title"])
+    return Comparison(title, shown, closing, verdicts, not chosen, _titles=ran)
 
 
 def _own_clusters(fit: Any, design: Design) -> list[Setting]:
@@ -205,6 +207,7 @@ def _row(task: tuple[Design, Where, str, Setting, dict[str, Any]]) -> dict[str, 
 def _own_row(fit: Any, term: str) -> dict[str, Any]:
     summary, spatial = summary_of(fit), inference_in(fit)
     row = {"method": "own", "setting": summary.label, **summary.table.loc[term], "df": summary.df}
+    row["title"] = "the fit's own standard errors"
     if spatial is not None:
         return row | {"notes": relevant(spatial.warnings, term)}
     if row["p"] < _ROUNDED_P:

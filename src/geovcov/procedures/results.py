@@ -4,7 +4,7 @@ import html
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -28,6 +28,8 @@ class Study(Result):
     title: str
     _table: pd.DataFrame
     _closing: str
+    _titles: tuple[str, ...] = field(default=(), kw_only=True)
+    """What `cite` calls the methods that ran."""
 
     @property
     def table(self) -> pd.DataFrame:

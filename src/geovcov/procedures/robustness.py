@@ -168,6 +168,7 @@ def robustness(
         _SOURCE | sources_of([chosen.name]) | remedies.sources_behind(rows, tests),
         sites,
         _maps(design, where, term),
+        _titles=(chosen.title,),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from string import ascii_lowercase
 
 _ACCENTS = {'"': "\u0308", "'": "\u0301", "`": "\u0300", "~": "\u0303", "^": "\u0302"}
 _SIGNS = {r"{\o}": "ø", r"{\aa}": "å", r"\&": "&", "--": "–", "`": "'", "{": "", "}": ""}
@@ -66,7 +67,7 @@ def years(listed: list[Work]) -> dict[str, str]:
         alike = sorted(
             w.key for w in listed if (w.authors, w.fields["year"]) == (work.authors, year)
         )
-        found[work.key] = year + chr(ord("a") + alike.index(work.key)) * (len(alike) > 1)
+        found[work.key] = year + ascii_lowercase[alike.index(work.key)] if len(alike) > 1 else year
     return found
 
 

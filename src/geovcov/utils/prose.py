@@ -25,7 +25,8 @@ def see(key: str) -> str:
 
 def figure(*values: float, percent: bool = False) -> str:
     """A number that may differ between fits. Several are shown by their least and greatest."""
-    return f"\x02{'%' * percent}\x02{' '.join(str(float(value)) for value in values)}\x02"
+    unit = "%" if percent else ""
+    return f"\x02{unit}\x02{' '.join(str(float(value)) for value in values)}\x02"
 
 
 def literal(text: object) -> str:

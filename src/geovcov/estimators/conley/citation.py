@@ -30,10 +30,8 @@ def describe(found: Inference) -> Sentences:
         f"Standard errors allow for spatial correlation by {TITLE}.",
         *_window(found),
         facts["time"],
-        f"{shared}, at any distance." * bool(facts["clusters"]),
-        "The variance is multiplied by n/(n − K), for n observations and K parameters."
-        if options["small_sample"]
-        else "No small-sample factor is applied.",
+        f"{shared}, at any distance." if facts["clusters"] else "",
+        _factor(found),
         critical_values(found),
         f"Other conventions are those of {_PROGRAMS[options['preset']]}."
         if options["preset"]
@@ -41,17 +39,27 @@ def describe(found: Inference) -> Sentences:
     ]
 
 
-def in_time(timing: Timing) -> str:
+def _factor(found: Inference) -> str:
+    if not found.options["small_sample"]:
+        return "No small-sample factor is applied."
+    said = "The variance is multiplied by n/(n − K), for n observations and K parameters"
+    if found.account.facts["uncounted"]:
+        return f"{said}, less the fixed effects whose observations are all paired with each other."
+    return f"{said}."
+
+
+def in_time(timing: Timing, clustered: bool) -> str:
     if timing.periods is None:
         return ""
     same = "Nearby observations are paired only within a period"
     if timing.lag is None or timing.lag.length == 0:
-        return f"{same}, so serial correlation is not allowed for."
+        return f"{same}." if clustered else f"{same}, so serial correlation is not allowed for."
     reach = "at all lags"
     if not timing.endless:
         lag = timing.lag.written().replace(" time=", " the time variable")
-        lag += f" period{'s' * (lag != '1')}" * (" " not in lag)
-        source = f" {see('newey1987')}" * (timing.kernel == "bartlett")
+        if " " not in lag:  # it has no unit of its own
+            lag += " period" if lag == "1" else " periods"
+        source = f" {see('newey1987')}" if timing.kernel == "bartlett" else ""
         reach = f"up to a lag of {lag}, with {kernel_name(timing.kernel)}{source}"
     if timing.across:
         return f"Nearby observations are paired across periods too, {reach}."
@@ -69,5 +77,7 @@ def _window(found: Inference) -> Sentences:
     return [
         f"They use {kernel} with a cutoff of {cutoff}{metric}.",
         "That cutoff is the effective range of a Matérn covariance fitted to the residuals, a rule "
-        "that is geovcov's own and has not been peer reviewed." * facts["automatic"],
+        "that is geovcov's own and has not been peer reviewed."
+        if facts["automatic"]
+        else "",
     ]

@@ -96,7 +96,7 @@ def conley(
         timing = timing.by_site(near.of_row)
     clusters = design.rows.clusterings(cluster, "cluster")
     pairs = Pairs(near, kernel, timing, list(clusters.values()))
-    pair_kernel, factor = pairs.kernel_at(cutoff), 1.0
+    pair_kernel, factor, uncounted = pairs.kernel_at(cutoff), 1.0, 0.0
     if small_sample:
         whole = [timing.panel.unit_of_row] if timing.panel and timing.endless else []
         uncounted = 0.0 if preset else paired_levels(design, pair_kernel, [*whole, *pairs.clusters])
@@ -140,7 +140,8 @@ def conley(
         facts={
             "cutoff": near.written(cutoff),
             "automatic": automatic,
-            "time": citation.in_time(timing),
+            "time": citation.in_time(timing, bool(clusters)),
+            "uncounted": uncounted,
             "clusters": {name: int(codes.max()) + 1 for name, codes in clusters.items()},
         },
     )

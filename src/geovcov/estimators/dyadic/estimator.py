@@ -137,8 +137,12 @@ def _describe(found: Inference) -> Sentences:
         f"The members ({columns(found.options['members'])}) number {figure(details['members'])}, "
         f"and form {figure(details['pairs'])} distinct pairs.",
         f"Members within {cutoff} of each other also count as shared, an extension that is "
-        "geovcov's own and has not been peer reviewed." * bool(cutoff),
-        critical_values(found, source + ", lowered to allow for that extension" * bool(cutoff)),
+        "geovcov's own and has not been peer reviewed."
+        if cutoff
+        else "",
+        critical_values(
+            found, f"{source}, lowered to allow for that extension" if cutoff else source
+        ),
     ]
 
 

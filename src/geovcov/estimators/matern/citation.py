@@ -1,5 +1,6 @@
 """The method's sentences for a paper."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from geovcov.core.account import Sentences, approximation, clusterings, critical_values
@@ -7,11 +8,16 @@ from geovcov.core.inference import Inference
 from geovcov.estimators.matern.clusters import MOST_EXACT_CLUSTERS
 from geovcov.estimators.matern.specification import Specification
 from geovcov.estimators.shared.matern_citation import fitted_by, fitted_parameters
+from geovcov.utils.bibliography import joined
 from geovcov.utils.prose import by, columns, see
 
 _KELLY = f"the direct estimator of {by('kelly2020direct')}"
-TITLE = f"geovcov's extension of {_KELLY}"
 _UNREVIEWED = "it has not been peer reviewed, and the evidence for it comes from simulations"
+
+
+def title(options: Mapping[str, Any]) -> str:
+    kellys = options.get("preset") and not options.get("robust")
+    return _KELLY if kellys else f"geovcov's extension of {_KELLY}"
 
 
 def facts(spec: Specification) -> dict[str, Any]:
@@ -37,8 +43,9 @@ def _corrected(found: Inference) -> Sentences:
     if facts["groups"] or counts or "common" in parts:
         noise = f"the noise in the variances of shared shocks {see('satterthwaite1946')}"
         source = f". These start from {exact}, and allow for {noise}"
+    which = "a variant of the default" if found.options["preset"] else "the default"
     return [
-        "Standard errors allow for spatial correlation by the default method of the software "
+        f"Standard errors allow for spatial correlation by {which} method of the software "
         f"package geovcov, which extends {_KELLY}.",
         *_error_model(found),
         "The variance that this model implies for each estimate is then rescaled by the ratio of a "
@@ -46,9 +53,13 @@ def _corrected(found: Inference) -> Sentences:
         f"expectation under the model, in the manner of {by('bell2002')}, with a safeguard that "
         "can only raise it.",
         f"Observations in {clusterings(facts['clusters'])} may also be correlated at any distance: "
-        "the variance is raised where the clusters' sums of scores call for it." * bool(counts),
+        "the variance is raised where the clusters' sums of scores call for it."
+        if counts
+        else "",
         f"What the model expects of those sums is approximated from {MOST_EXACT_CLUSTERS} random "
-        "combinations of them." * (max(counts, default=0) > MOST_EXACT_CLUSTERS),
+        "combinations of them."
+        if max(counts, default=0) > MOST_EXACT_CLUSTERS
+        else "",
         critical_values(found, source),
         f"This way of combining the cited methods is geovcov's own: {_UNREVIEWED}.",
     ]
@@ -82,16 +93,25 @@ def _uncorrected(found: Inference) -> Sentences:
 def _error_model(found: Inference) -> Sentences:
     facts, details = found.account.facts, found.details
     bare = found.error_model is None
-    target = "each estimate's influence function, whose sum is treated as a mean," * bare
+    parts = found.error_model.table["source"].tolist() if found.error_model else []
+    influence = "each estimate's influence function, whose sum is treated as a mean,"
     drivers = details.get("variance_depends_on", "nothing found")
     return [
-        f"A Matérn covariance is fitted to {target or 'the residuals'} by {fitted_by(found)}.",
+        f"A Matérn covariance is fitted to {influence if bare else 'the residuals'} by {fitted_by(found)}.",
         *fitted_parameters(found),
-        "Its range may differ by direction." * found.options["anisotropy"],
+        "It is a sum of several spatial parts: that share is their total, and that range is the "
+        "largest part's."
+        if details.get("structure") and parts.count("distance") > 1
+        else "",
+        "Each of the model's equations has such a fit, and those figures are the first one's."
+        if facts.get("equations", 1) > 1
+        else "",
+        "Its range may differ by direction." if found.options["anisotropy"] else "",
         facts["time"],
-        f"It also has shocks shared by {columns(facts['groups'])}." * bool(facts["groups"]),
-        "The errors' variance may depend on any weights, or on a nonlinear model's fitted values."
-        * (drivers != "nothing found"),
+        f"It also has shocks shared by {columns(facts['groups'])}." if facts["groups"] else "",
+        f"The errors' variance may depend on {joined(drivers.split(', '))}."
+        if drivers != "nothing found"
+        else "",
         approximation(details.get("approx") == "vecchia" or facts.get("approximated", False)),
     ]
 
@@ -103,9 +123,11 @@ def _in_time(spec: Specification) -> str:
             "nearby sites may share shocks."
         )
     if spec.periods is not None:
-        strata = ", and between the strata of one site" * (spec.strata is not None)
+        strata = ", and between the strata of one site" if spec.strata is not None else ""
         return f"The model also allows for correlation over time, within and between sites{strata}."
     if spec.layout.panel is None:
         return ""
-    steps = ", which is estimated in a second step from the periods' own fits" * spec.two_step
-    return f"Over time the errors follow a first-order autoregression{steps}."
+    said = "Over time the errors follow a first-order autoregression"
+    if spec.two_step:
+        return f"{said}, which is estimated in a second step from the periods' own fits."
+    return f"{said}."

@@ -96,7 +96,7 @@ def matern(
         diagnostics=diagnostics,
         error_model=main.model.without_caches(),
         resolved_options=spec.options,
-        facts=citation.facts(spec),
+        facts=citation.facts(spec) | {"equations": len(fits)},
     )
     return replace(found, model=model)
 
@@ -114,7 +114,7 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
 METHOD = Method(
     name="matern",
     estimator=matern,
-    title=citation.TITLE,
+    title=citation.title,
     describe=citation.describe,
     summary="The default, geovcov's extension of Kelly's: a fitted covariance, corrected by scores",
     source="geovcov's extension of Kelly, Direct Standard Errors for Regressions with Spatially "

@@ -108,7 +108,7 @@ def _describe(found: Inference) -> Sentences:
         f"Standard errors allow for spatial correlation by {_TITLE}.",
         "The kernel is a Matérn correlation, fitted to the residuals by maximum likelihood.",
         *fitted_parameters(found),
-        f"Over time it is multiplied by {in_time}." * ("time_factor" in details),
+        f"Over time it is multiplied by {in_time}." if "time_factor" in details else "",
         approximation(details["approx"] == "vecchia"),
         f"Each pair of observations enters through {_MEATS[options['meat']]}.",
         critical_values(found),

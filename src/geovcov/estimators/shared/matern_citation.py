@@ -15,8 +15,12 @@ def fitted_by(found: Inference) -> str:
 def fitted_parameters(found: Inference) -> Sentences:
     """A bare influence has a fit for each term, and so no figures."""
     details, options = found.details, found.options
-    words = {"range": "range", "structure": "spatial share", "autocorrelation": "autocorrelation"}
+    words = {"smoothness": "smoothness", "range": "range", "structure": "spatial share"}
     fixed = [word for name, word in words.items() if options[name] is not None]
+    if not details.get("structure"):  # then nothing has a smoothness
+        fixed = [word for word in fixed if word != "smoothness"]
+    if options["autocorrelation"] is not None:
+        fixed.append(f"autocorrelation ({options['autocorrelation']:g})")
     held = f"The {joined(fixed)} {'were' if len(fixed) > 1 else 'was'} set in advance."
     figures = ""
     if details.get("structure"):
@@ -27,4 +31,4 @@ def fitted_parameters(found: Inference) -> Sentences:
         )
     elif "structure" in details:
         figures = "The fitted covariance has no part that decays with distance."
-    return [figures, held * bool(fixed)]
+    return [figures, held if fixed else ""]

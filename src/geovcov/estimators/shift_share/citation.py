@@ -21,7 +21,8 @@ def describe(found: Inference) -> Sentences:
         f"{origin}, and are taken to be {dependence}; "
         f"their effective number is {figure(details['effective_shocks'])}.",
         "Share columns that were collinear with earlier ones were dropped."
-        * found.account.facts["collinear"],
+        if found.account.facts["collinear"]
+        else "",
         f"The p-value and the confidence set impose the null hypothesis, by the AKM0 procedure of "
         f"{by('adao2019')}, while the standard error does not."
         if options["impose_null"]

@@ -33,9 +33,10 @@ def describe(found: Inference) -> Sentences:
         f"{figure(details['threshold'])} in absolute value, as "
         f"{figure(details['share_kept'], percent=True)} of the pairs tested do.",
         rule if facts["chosen"] else "The threshold was set in advance.",
-        "Some further outcomes were dropped as unusable." * (details["dropped"] != "none"),
+        "Some further outcomes were dropped as unusable." if details["dropped"] != "none" else "",
         "Each outcome's periods count separately, and a unit is paired with itself in all periods."
-        * facts["panel"],
+        if facts["panel"]
+        else "",
     ]
     if facts["clusters"]:
         said.append(f"Units in {clusterings(facts['clusters'])} are always paired.")

@@ -62,9 +62,9 @@ class Citation(NamedTuple):
 
     @classmethod
     def of(cls, result: Any) -> "Citation":
-        paragraphs = list(_paragraphs(list(_entries(result)))) or [""]
+        paragraphs = "\n\n".join(_paragraphs(list(_entries(result))))
         ending = f"The calculations use geovcov, version {__version__} {prose.see(_OURS)}."
-        text = "\n\n".join(paragraphs) + " " * bool(paragraphs[0]) + ending
+        text = f"{paragraphs} {ending}".lstrip()
         keys = list(dict.fromkeys(prose.cited(text)))
         return cls(prose.with_citations(text, years([works()[key] for key in keys])), keys)
 
@@ -82,21 +82,29 @@ class Citation(NamedTuple):
 class _Entry(NamedTuple):
     result: Any
     name: str
-    """The key of the dict that holds it, if any."""
+    """The keys of the dicts that hold it, as in "IV of Panel A"."""
     place: int
     """From 1 among the fits of a list. A lone fit has 0, and so has any other result."""
 
 
 def _entries(given: Any, name: str = "") -> Iterator[_Entry]:
+    """Columns are counted as `esttab` counts them, so that None is an empty one."""
     given = given.to_list() if hasattr(given, "all_fitted_models") else given
     if isinstance(given, Mapping):
         for key, inner in given.items():
-            yield from _entries(inner, prose.literal(key))
+            if inner is not None:
+                own = prose.literal(key)
+                yield from _entries(inner, f"{own} of {name}" if name else own)
     elif isinstance(given, list | tuple):
         count = 0
-        for one in (entry for inner in given for entry in _entries(inner, name)):
-            count += isinstance(one.result, Inference)
-            yield one._replace(place=count) if one.name == name else one
+        for inner in given:
+            if inner is None:
+                count += 1
+                continue
+            for one in _entries(inner, name):
+                if isinstance(one.result, Inference):
+                    count += 1
+                yield one._replace(place=count) if one.name == name else one
     else:
         fit = is_fit(given) or isinstance(given, Design)
         yield _Entry(own_inference(given) if fit else given, name, 0)
@@ -145,10 +153,10 @@ def _sentences(accounts: dict[int, Sentences], entries: list[_Entry], noun: str)
 def _places(entries: Iterable[_Entry], noun: str) -> str:
     by_name: dict[str, list[str]] = defaultdict(list)
     for entry in entries:
-        by_name[entry.name] += [str(entry.place)] * bool(entry.place)
+        by_name[entry.name] += [str(entry.place)] if entry.place else []
     each = []
     for name, places in by_name.items():
-        numbered = f"{noun}{'s' * (len(places) > 1)} {joined(places)}" * bool(places)
+        numbered = f"{noun if len(places) == 1 else noun + 's'} {joined(places)}" if places else ""
         each.append(" of ".join(filter(None, [numbered, name])))
     return joined(each)
 

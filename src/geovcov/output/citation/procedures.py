@@ -1,6 +1,5 @@
 """What a paper says of each kind of result."""
 
-from collections.abc import Iterable
 from functools import singledispatch
 from typing import Any
 
@@ -10,7 +9,6 @@ from geovcov.core.account import Sentences
 from geovcov.core.inference import Inference
 from geovcov.errors import GeovcovError
 from geovcov.models.moran import MoranTest
-from geovcov.pipeline import registry
 from geovcov.procedures.calibrate import Calibration
 from geovcov.procedures.compare import Comparison
 from geovcov.procedures.covariogram import Covariogram
@@ -19,6 +17,7 @@ from geovcov.procedures.persistence.result import UnitRoot
 from geovcov.procedures.persistence.spectrum import EXACT_SITES
 from geovcov.procedures.quantities.multiple_tests import MultipleTests
 from geovcov.procedures.randomization.result import Randomization
+from geovcov.procedures.results import Study
 from geovcov.procedures.robustness import Robustness
 from geovcov.procedures.verdict.verdict import Verdict
 from geovcov.procedures.weak_instruments.first_stage import FirstStage
@@ -55,11 +54,14 @@ def _randomization(test: Randomization) -> Sentences:
     details, facts, joint = test.details, test.facts, len(test.terms) > 1
     reduced = any(key.startswith("p_reduced") for key in details)
     statistic = "score" if facts["score"] else "heteroskedasticity-robust"
-    tested = f"The test is of {joined(list(map(literal, test.terms)))}{', jointly' * joint}."
+    terms = joined(list(map(literal, test.terms)))
+    tested = f"The test is of {terms}, jointly." if joint else f"The test is of {terms}."
     p_value = [
         f"The p-value is the share of {details['draws']:,} draws, with the observed data as one "
         f"more, whose {statistic} {'F' if joint else 't'} statistic is at least as extreme.",
-        "It is that of the reduced form, and so does not rest on strong instruments." * reduced,
+        "It is that of the reduced form, and so does not rest on strong instruments."
+        if reduced
+        else "",
     ]
     seed = f"The random seed is {details['seed']}."
     if "clusters_x" in details:
@@ -84,13 +86,18 @@ def _randomization(test: Randomization) -> Sentences:
         f"Artificial spatial noise replaces {' and, separately, '.join(redrawn)}, net of the "
         f"controls; it has a Matérn correlation fitted to the real variable, and {trend} trend in "
         "the coordinates.",
-        "The noise is correlated over time too." * any("autocorrelation" in key for key in details),
-        f"The noise has its {joined(facts['fixed'])} set in advance." * bool(facts["fixed"]),
+        "The noise is correlated over time too."
+        if any("autocorrelation" in key for key in details)
+        else "",
+        f"The noise has its {joined(facts['fixed'])} set in advance." if facts["fixed"] else "",
         f"The noise is fitted and drawn by the approximation of {by('vecchia1988')}."
-        * ("vecchia" in details.values()),
+        if "vecchia" in details.values()
+        else "",
         *p_value,
-        "Of the two tests, the one with the larger p-value is reported." * (len(redrawn) > 1),
-        f"To that paper geovcov adds {joined(ours)}." * bool(ours),
+        "Of the two tests, the one with the larger p-value is reported."
+        if len(redrawn) > 1
+        else "",
+        f"To that paper geovcov adds {joined(ours)}." if ours else "",
         seed,
     ]
 
@@ -104,7 +111,7 @@ def _anderson_rubin(test: AndersonRubin) -> Sentences:
     return [
         f"The test and the {100 * test.level:g}% confidence set for {literal(test.term)} are those "
         f"of {by('anderson1949')}, which remain valid however weak the instruments are.",
-        search * test.searched,
+        search if test.searched else "",
         f"The test of the value {test.value:g} uses the following standard errors for the "
         "instruments' coefficients.",
         *test.variance,
@@ -122,16 +129,18 @@ def _first_stage(found: FirstStage) -> Sentences:
             "critical value for a bias of 10%"
         )
     variance = f"standard errors of the usual kind: {literal(found.label)}"
-    if registry.is_method(found.method):
+    if found._title:
         variance = (
-            f"{registry.find(found.method).title}, a pairing that is geovcov's own and in which "
+            f"{found._title}, a pairing that is geovcov's own and in which "
             "the critical value takes the variance as known"
         )
     return [
         f"The strength of the instruments is measured by {joined(shown)}.",
         f"The first stage uses {variance}.",
         "That method has no joint test, so a statistic with several restrictions is given in its "
-        "effective form." * any("effective F" in message for message in found.warnings),
+        "effective form."
+        if any("effective F" in message for message in found.warnings)
+        else "",
     ]
 
 
@@ -145,8 +154,12 @@ def _unit_root(test: UnitRoot) -> Sentences:
         f"They use the {details['q']} lowest-frequency patterns on {figure(details['sites'])} "
         f"sites, and are read together at the {100 * test._options.alpha:g}% level, as in "
         f"{by('becker2026')}.",
-        "Those sites are a fixed sample of all." * any("sample of" in n for n in test._notes),
-        "The patterns are found by Nyström's approximation." * (details["sites"] > EXACT_SITES),
+        "Those sites are a fixed sample of all."
+        if any("sample of" in n for n in test._notes)
+        else "",
+        "The patterns are found by Nyström's approximation."
+        if details["sites"] > EXACT_SITES
+        else "",
         f"The p-values are exact for Gaussian data, and are computed by the method of "
         f"{by('imhof1961')}.",
     ]
@@ -193,18 +206,17 @@ def _covariogram(found: Covariogram) -> Sentences:
 
 @describe.register
 def _comparison(study: Comparison) -> Sentences:
-    ran = study.table.dropna(subset="p")["method"]
-    return [f"Inference is compared across {_methods(ran)}."]
+    return [f"Inference is compared across {_methods(study)}."]
 
 
 @describe.register
 def _calibration(study: Calibration) -> Sentences:
-    details, ran = study.details, study.table.dropna(subset="rejection")["method"]
+    details = study.details
     return [
         f"The size and power of 5% tests are simulated in {details['draws']:,} draws (seed "
         f"{details['seed']}), which keep the sample's sites and regressors and redraw the errors: "
         f"{literal(details['errors'])}.",
-        f"The simulation covers {_methods(ran)}.",
+        f"The simulation covers {_methods(study)}.",
     ]
 
 
@@ -219,21 +231,11 @@ def _robustness(study: Robustness) -> Sentences:
     return [
         f"Following {by('kelly2020understanding')}, the regression is estimated again with "
         "controls for location, and without each region and the most influential sites.",
-        f"Those checks use {_methods(filter(registry.is_method, study.sources))}.",
-        f"They are joined by {joined(added)}." * bool(added),
+        f"Those checks use {_methods(study)}.",
+        f"They are joined by {joined(added)}." if added else "",
     ]
 
 
-def _methods(names: Iterable[str]) -> str:
-    """Rows that are no method of ours are the fit's own, or robust or clustered errors."""
-    titles = [
-        registry.find(name).title
-        if registry.is_method(name)
-        else _RANDOMIZATION
-        if name == "randomize"
-        else "the fit's own standard errors"
-        if name == "own"
-        else "the usual standard errors"
-        for name in names
-    ]
+def _methods(study: Study) -> str:
+    titles = [_RANDOMIZATION if title == "randomize" else title for title in study._titles]
     return joined(list(dict.fromkeys(titles))) or "the usual standard errors"

@@ -15,7 +15,7 @@ def transformed(method: str, title: str, averaged: bool) -> Sentences:
         how = f"data that have had the LBM-GLS transformation of {by('muller2024')}"
     return [
         f"To remove spatial trends, the model is estimated on {how.replace('Less', 'less', 1)}.",
-        "Observations at one site are averaged beforehand." * averaged,
+        "Observations at one site are averaged beforehand." if averaged else "",
     ]
 
 
@@ -31,7 +31,11 @@ def with_basis(
         f"of linear splines, with {splines} along each coordinate"
         + ("." if options["components"] else "; their number minimizes the outcome's BIC."),
         f"Their placebo test is run on {options['draws']:,} draws of spatial noise (seed "
-        f"{options['seed']})." * placebo,
+        f"{options['seed']})."
+        if placebo
+        else "",
         "The number of clusters is chosen from the placebos' rejection rates by a rule that is "
-        "geovcov's own." * (placebo and automatic and clustered),
+        "geovcov's own."
+        if placebo and automatic and clustered
+        else "",
     ]

@@ -16,6 +16,7 @@ from scipy import special
 
 from geovcov.core.inference import Inference, Strength, Text, detail_lines
 from geovcov.errors import GeovcovError, WarningLog
+from geovcov.pipeline import registry
 from geovcov.pipeline.strength import BIAS
 from geovcov.procedures.own_method import Rerun, own_inference, own_setting
 from geovcov.procedures.results import Result
@@ -42,7 +43,8 @@ class FirstStage(Result):
     _strength: Strength
     label: str
     warnings: tuple[str, ...]
-    method: str
+    _title: str
+    """What `cite` calls the method. The usual standard errors have only their label."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -102,7 +104,9 @@ def first_stage(fit: Any, data: Any = None) -> FirstStage:
             found = own_setting(found, design).infer(design, where)
     _require_instruments(found.strength)
     assert found.strength is not None
-    return FirstStage(found.strength, _label(found), tuple(_about_instruments(found)), found.method)
+    spatial = registry.is_method(found.method)
+    title = registry.find(found.method).title_with(found.options) if spatial else ""
+    return FirstStage(found.strength, _label(found), tuple(_about_instruments(found)), title)
 
 
 def _require_instruments(sign: Any) -> None:
