@@ -85,6 +85,7 @@ def test_what_conley_says_of_its_factor_and_of_serial_correlation():
     assert absorbed.details["factor"] == pytest.approx(120 / 118)  # not 120 / (120 - 31)
     assert "less the fixed effects whose" in said(absorbed)
     assert "less the fixed" not in said(fit("conley", "y ~ x | region", cutoff=10))
+    assert "No small-sample" in said(fit("conley", cutoff=10, small_sample=False))
     clustered = fit("conley", "y ~ x", PANEL, cutoff=100, time="year", cluster="id")
     assert "only within a period" in said(clustered) and "serial" not in said(clustered)
 

@@ -92,7 +92,11 @@ def cite(
     Parameters
     ----------
     file
-        The data. It, the formulas and the other flags are as for "geovcov fit".
+        Stata, SPSS, SAS, text, Excel, Parquet or geodata.
+    formulas
+        In pyfixest's syntax, such as "y ~ x | state".
+    vcov
+        One of those that "geovcov methods" lists.
     format
         The paragraph and its references as text, or the references in BibTeX.
     """
@@ -296,7 +300,13 @@ def anderson_rubin(
 
 
 def methods(name: str | None = None, /) -> None:
-    """List the methods, or show one method's options, needs and source."""
+    """List the methods, or show one method's options, needs and source.
+
+    Parameters
+    ----------
+    name
+        A method, such as conley.
+    """
     print(gv.methods(name))
 
 
@@ -305,7 +315,13 @@ def _bridge() -> Any:
 
 
 def stata_install(folder: Path | None = None, /) -> None:
-    """Copy the Stata command into a folder on Stata's adopath: by default the PERSONAL one."""
+    """Copy the Stata command into a folder on Stata's adopath.
+
+    Parameters
+    ----------
+    folder
+        By default, Stata's PERSONAL folder.
+    """
     print(_bridge().install(folder))
 
 

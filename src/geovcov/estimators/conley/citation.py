@@ -40,7 +40,7 @@ def describe(found: Inference) -> Sentences:
 
 
 def _factor(found: Inference) -> str:
-    if not found.options["small_sample"]:
+    if found.details["factor"] == 1:  # also for a model that counts no parameters
         return "No small-sample factor is applied."
     said = "The variance is multiplied by n/(n − K), for n observations and K parameters"
     if found.account.facts["uncounted"]:

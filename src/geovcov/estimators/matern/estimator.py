@@ -170,7 +170,7 @@ METHOD = Method(
     fewest_sites=FEWEST_SITES,
     reads_panel=True,
     can={"panels": True, "clusters": True, "exact_fits": True},
-    exceptions="In a panel, the paper's recipe fits its errors without the absorbed effects, but "
+    exceptions="In a panel, Kelly's preset fits its errors without the absorbed effects, but "
     "with any dummies.",
     fallback="scpc",
     compare=[{}],

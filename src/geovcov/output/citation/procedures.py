@@ -105,8 +105,8 @@ def _randomization(test: Randomization) -> Sentences:
 @describe.register
 def _anderson_rubin(test: AndersonRubin) -> Sentences:
     search = (
-        "The variance is estimated anew for each value of the coefficient, and the set's ends are "
-        "found by a numerical search."
+        "The set is found by a numerical search, in which the variance is estimated anew at some "
+        "values of the coefficient."
     )
     return [
         f"The test and the {100 * test.level:g}% confidence set for {literal(test.term)} are those "
