@@ -68,6 +68,7 @@ def test_the_figures_of_r_on_shuffled_rows(package):
         by_state = gv.infer(design, "bch", clusters="state").table.loc[term]
         figures = [by_state.estimate, usual, by_state.se * (28 / 29) ** 0.5, *spatial]
         assert figures == approx(np.array(expected) / 1e8, abs=1e-8)
+        assert "No small-sample factor" in gv.cite(found[1])
         assert found[1].warnings[0].startswith("One small area holds cohort 2004.")
         assert ("ATT(2004,2004)" in found[1].warnings[0].terms) == (aggregate == "cells")
 

@@ -99,16 +99,16 @@ def _error_model(found: Inference) -> Sentences:
     return [
         f"A Matérn covariance is fitted to {influence if bare else 'the residuals'} by {fitted_by(found)}.",
         *fitted_parameters(found),
-        "It is a sum of several spatial parts: that share is their total, and that range is the "
-        "largest part's."
+        "The covariance has several spatial parts: that share is their total, and that range is "
+        "the largest part's."
         if details.get("structure") and parts.count("distance") > 1
         else "",
         "Each of the model's equations has such a fit, and those figures are the first one's."
         if facts.get("equations", 1) > 1
         else "",
-        "Its range may differ by direction." if found.options["anisotropy"] else "",
+        "The range may differ by direction." if found.options["anisotropy"] else "",
         facts["time"],
-        f"It also has shocks shared by {columns(facts['groups'])}." if facts["groups"] else "",
+        f"There are also shocks shared by {columns(facts['groups'])}." if facts["groups"] else "",
         f"The errors' variance may depend on {joined(drivers.split(', '))}."
         if drivers != "nothing found"
         else "",
