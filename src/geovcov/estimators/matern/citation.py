@@ -92,12 +92,13 @@ def _uncorrected(found: Inference) -> Sentences:
 
 def _error_model(found: Inference) -> Sentences:
     facts, details = found.account.facts, found.details
-    bare = found.error_model is None
     parts = found.error_model.table["source"].tolist() if found.error_model else []
-    influence = "each estimate's influence function, whose sum is treated as a mean,"
+    target = "the residuals"
+    if found.error_model is None:
+        target = "each estimate's influence function, whose sum is treated as a mean,"
     drivers = details.get("variance_depends_on", "nothing found")
     return [
-        f"A Matérn covariance is fitted to {influence if bare else 'the residuals'} by {fitted_by(found)}.",
+        f"A Matérn covariance is fitted to {target} by {fitted_by(found)}.",
         *fitted_parameters(found),
         "The covariance has several spatial parts: that share is their total, and that range is "
         "the largest part's."
