@@ -54,7 +54,9 @@ def county_panel(rng):
     d["law"] = 1 * ((by_state(rng, d) > 0) & (d.year >= 2015))
     d["log_wage"] = 3 + 0.1 * rng.normal(size=len(d))
     d["log_employment"] = 9 + 0.03 * d.law - 0.1 * d.log_wage + errors
-    return d[["fips", "year", "law", "log_wage", "log_employment"]]
+    sizes = np.random.default_rng(0).lognormal(10, 0.8, 600)
+    d["population"] = sizes.astype(int)[d.groupby("fips").ngroup()]
+    return d[["fips", "year", "law", "log_wage", "log_employment", "population"]]
 
 
 def staggered(rng):

@@ -258,3 +258,20 @@ def test_the_manual_quotes_what_is_written():
     page = (ROOT / "docs/citing.md").read_text("utf-8")
     quoted = " ".join(re.findall(r"^> (.*)", page, re.M))
     assert quoted == said(fit("conley", "y ~ x", everything(120), cutoff=100))
+
+
+def test_keep_gives_the_degrees_of_freedom_of_the_tables_terms_alone():
+    found = fit("matern")
+    df = dict(zip(found.spatial.names, found.spatial.reference.nominal_df, strict=True))
+    assert f"with {df['x']:.3g} degrees" not in said(found)
+    for term in ("x", "c", "Intercept"):
+        assert f"with {df[term]:.3g} degrees" in gv.cite([found, fit("hetero")], keep=term)
+    with pytest.raises(gv.GeovcovError, match="keep='z' matches no term"):
+        gv.cite(found, keep="z")
+
+
+def test_coordinates_that_were_looked_up_are_said_to_be_centres():
+    rows = TOWNS.assign(fips=19001 + 2 * np.arange(len(TOWNS)))
+    looked_up = fit("conley", data=rows, cutoff=50, locations="us_counties", on="fips")
+    assert "the centroids of the counties' areas" in said(looked_up)
+    assert "looked up" not in said(fit("conley", data=rows, cutoff=50))

@@ -11,6 +11,7 @@ from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method
 from geovcov.data.locations import Where
+from geovcov.data.places.gazetteer import gazetteer_named
 from geovcov.errors import WarningLog
 from geovcov.utils.prose import columns, figure
 
@@ -34,6 +35,9 @@ def accounted(
     if sites is not None:
         comma = "," if units or periods > 1 else ""
         sample += f"{comma} at {figure(len(sites))} distinct sites"
+    gazetteer, centres = gazetteer_named(where.locations), ""
+    if gazetteer and (sites is not None or method.has_need("member_sites", options)):
+        centres = f"Places were looked up by their codes, and are put at {gazetteer.centre}."
     bare = design.residuals is None and not design.verified
     account = Account(
         describe=method.describe,
@@ -42,7 +46,7 @@ def accounted(
         spherical=sites is None or sites.spherical,
         sample=f"{sample}.",
         untested=tuple(np.compress(~design.varying, design.names)),
-        after=(*design.sentences, _BARE if bare else ""),
+        after=(*design.sentences, _BARE if bare else "", centres),
     )
     resolved = {**defaults, **options, **located, **settled}
     return replace(found, account=account, resolved_options=resolved)

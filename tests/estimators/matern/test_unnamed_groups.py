@@ -42,6 +42,13 @@ def test_scattered_groups_draw_a_warning_whose_advice_works(formula, periods):
     assert "groups=" not in infer(formula, frame, groups=[]).summary()
 
 
+def test_the_warning_says_when_other_terms_pass():
+    frame = with_shocks(towns(300, 1).assign(industry=lambda f: f["id"] % 20), "industry")
+    alone, beside = (" ".join(infer(f"y ~ {x}", frame).warnings) for x in ("law", "law + c"))
+    assert "and law both" in beside and "other terms pass" in beside
+    assert "and law both" in alone and "other terms" not in alone
+
+
 def test_a_few_missing_states_hide_nothing():
     frame = with_shocks(with_states(towns(200)), "state", scale=1.5)
     frame.loc[[5, 9], "state"] = np.nan

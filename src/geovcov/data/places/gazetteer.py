@@ -137,7 +137,7 @@ GAZETTEERS = {
         Gazetteer(
             "countries",
             "names and ISO 3166 codes, but not the codes of the Correlates of War or the IMF",
-            "the approximate centre of each main land",
+            "the approximate centre of each country's mainland",
             "countryinfo",
             codes.country_codes,
             centres.countries,

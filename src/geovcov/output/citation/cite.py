@@ -13,6 +13,8 @@ from geovcov.core.method import DEFAULT
 from geovcov.errors import GeovcovError
 from geovcov.hosts.bridge import is_fit
 from geovcov.output.citation.procedures import describe
+from geovcov.output.tables.columns import Column
+from geovcov.output.tables.selection import Selection
 from geovcov.procedures.own_method import own_inference
 from geovcov.utils import prose
 from geovcov.utils.bibliography import Work, joined, works, years
@@ -21,7 +23,7 @@ from geovcov.utils.options import choice
 _OURS = "geovcov"
 
 
-def cite(result: Any = (), format: str = "text") -> str:
+def cite(result: Any = (), format: str = "text", *, keep: Any = None) -> str:
     """Write the paragraph for a paper's methods section, and list its references.
 
     It gives the options as they were resolved, any repair or approximation, and geovcov's version.
@@ -36,6 +38,9 @@ def cite(result: Any = (), format: str = "text") -> str:
         it cites geovcov alone.
     format
         ``"text"`` for the paragraph and its references, or ``"bibtex"`` for their entries.
+    keep
+        The terms that your table shows, as `esttab` takes them. The degrees of freedom are then
+        given for those alone.
 
     Returns
     -------
@@ -52,7 +57,7 @@ def cite(result: Any = (), format: str = "text") -> str:
     '@article{conley1999,'
     """
     choice("format", format, ("text", "bibtex"))
-    return Citation.of(result).written(format)
+    return Citation.of(result, keep).written(format)
 
 
 class Citation(NamedTuple):
@@ -61,8 +66,9 @@ class Citation(NamedTuple):
     version: str = __version__
 
     @classmethod
-    def of(cls, result: Any) -> "Citation":
-        paragraphs = "\n\n".join(_paragraphs(list(_entries(result))))
+    def of(cls, result: Any, keep: Any = None) -> "Citation":
+        entries = list(_entries(result))
+        paragraphs = "\n\n".join(_paragraphs(entries if keep is None else _kept(entries, keep)))
         ending = f"The calculations use geovcov, version {__version__} {prose.see(_OURS)}."
         text = f"{paragraphs} {ending}".lstrip()
         keys = list(dict.fromkeys(prose.cited(text)))
@@ -108,6 +114,25 @@ def _entries(given: Any, name: str = "") -> Iterator[_Entry]:
     else:
         fit = is_fit(given) or isinstance(given, Design)
         yield _Entry(own_inference(given) if fit else given, name, 0)
+
+
+def _kept(entries: list[_Entry], keep: Any) -> list[_Entry]:
+    """With the other terms' degrees of freedom marked as of no interest."""
+    columns = {
+        index: Column.of(entry.result, 0.95)
+        for index, entry in enumerate(entries)
+        if isinstance(entry.result, Inference)
+    }
+    if not columns:
+        raise GeovcovError(
+            "keep= chooses among the terms of fits, and there is none. Leave it out."
+        )
+    shown, kept = Selection(list(columns.values()), keep, None, None, None).terms, list(entries)
+    for index, column in columns.items():
+        found = entries[index].result
+        account = replace(found.account, untested=tuple(column.hidden(shown)))
+        kept[index] = entries[index]._replace(result=replace(found, account=account))
+    return kept
 
 
 def _paragraphs(entries: list[_Entry]) -> Iterator[str]:
