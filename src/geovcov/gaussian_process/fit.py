@@ -9,6 +9,7 @@ from geovcov.errors import GeovcovError, warn
 from geovcov.gaussian_process.coarse_fit import FINE, FLAT, CoarseFit, Fitted
 from geovcov.gaussian_process.likelihood import Likelihood
 from geovcov.gaussian_process.parameter_space import FixedParameters
+from geovcov.utils.arrays import reuse_freed_memory
 from geovcov.utils.progress import progress
 
 _WEAK, _VERY_WEAK = 0.6, 0.3
@@ -25,6 +26,7 @@ def fit_covariance(
     rough: bool = False,
 ) -> Fitted:
     """The most likely parameters. A `rough` fit, from a `start`, only shows where they tend."""
+    reuse_freed_memory()
     with progress("Fitting the covariance") as bar:
         coarse = CoarseFit.of(likelihood, fixed, start, bar)
         if coarse.initial.parameters.structure < _WEAK and fixed.structure != 0 and not rough:

@@ -21,3 +21,12 @@ SAMPLE_ROWS = 2_000
 
 def flat(values: Any) -> Array:
     return np.asarray(values, dtype=float).ravel()
+
+
+def reuse_freed_memory() -> None:
+    """For a loop whose temporaries have a few megabytes each.
+
+    glibc hands those back to the system, and fetching them again can take half of the time. It
+    stops once it has freed a block this large.
+    """
+    np.empty(30 * 2**20, np.uint8)

@@ -15,7 +15,7 @@ from geovcov.errors import GeovcovError
 from geovcov.procedures.randomization.statistics import RobustWald
 from geovcov.procedures.randomization.surrogates import MaternNoise, Permutations
 from geovcov.procedures.results import Result
-from geovcov.utils.arrays import Array
+from geovcov.utils.arrays import Array, reuse_freed_memory
 from geovcov.utils.options import choice, count
 from geovcov.utils.workers import BATCH_SIZE, batches, run_tasks
 
@@ -41,9 +41,7 @@ class Side:
     ) -> Self:
         size = int(np.clip(BATCH_SIZE // test.raw.size, 8, 1_000))
         task = partial(_statistics, test, source, (seed, "xy".index(name[-1])))
-        # Once it has freed a block this large, glibc stops returning each batch's memory to the
-        # system, which took a third of the time.
-        np.empty(30 * 2**20, np.uint8)
+        reuse_freed_memory()
         null = run_tasks(task, batches(draws, size), n_jobs, "threads", f"Redrawing {name}")
         return cls(test, source, float(test(test.raw.T[:, :, None])[0]), np.concatenate(null))
 
