@@ -11,6 +11,8 @@ from pytest import approx
 from scipy import special
 
 import geovcov as gv
+from geovcov.models.derived import combined, reestimate
+from geovcov.regression.fixed_effects import Slope
 from samples import towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::geovcov.GeovcovWarning")
@@ -209,3 +211,12 @@ def test_refusals():
     ]:
         with pytest.raises(gv.GeovcovError, match=words):
             gv.margins(other)
+
+
+def test_a_design_of_combinations_keeps_the_small_sample_factor():
+    whole = gv.Design.from_arrays(FRAME.y, FRAME[["x", "c"]], FRAME, effects={"soil": FRAME.soil})
+    whole = reestimate(whole, slopes=[Slope(whole.effects["soil"], FRAME.lat.to_numpy())])
+    alone = combined(whole, np.array([[1.0, 0.0]]), ["x"])
+    dummies = pf.feols("y ~ x + c + C(soil) * lat", FRAME, vcov="conley", vcov_kwargs=CONLEY)
+    assert alone.parameters == len(dummies.coef())
+    assert gv.infer(alone, "conley", **CONLEY).table.se["x"] == approx(dummies.se()["x"])

@@ -290,13 +290,15 @@ class Design:
         if self.is_group_time:  # each effect is estimated by itself, from its own periods
             return 0
         levels = sum(int(codes.max()) for codes in self.counted_effects)
-        others = self.residual_makers[0].controls if self.residual_makers else 0
-        if self.parameters_in_levels is not None:
-            others += self.parameters_in_levels[1]
-        else:
-            others += 0 if self.controls is None else self.controls.shape[1]
-            others += slope_count(list(self.effects.values()), self.slopes)
+        others = self.unreported_terms + sum(one.controls for one in self.residual_makers[:1])
         return len(self.names) + others + levels + bool(self.counted_effects)
+
+    @property
+    def unreported_terms(self) -> int:
+        if self.parameters_in_levels is not None:
+            return self.parameters_in_levels[1]
+        controls = 0 if self.controls is None else self.controls.shape[1]
+        return controls + slope_count(list(self.effects.values()), self.slopes)
 
     @property
     def counted_effects(self) -> Sequence[Codes]:

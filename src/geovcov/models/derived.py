@@ -43,6 +43,7 @@ def combined(design: Design, weights: Array, names: Sequence[str]) -> Design:
         lacking = (weights[:, np.isnan(estimates)] != 0).any(axis=1)
         return np.where(lacking, np.nan, weights @ np.nan_to_num(estimates))
 
+    unreported = design.unreported_terms + len(design.names) - len(names)
     return replace(
         design,
         names=names,
@@ -51,6 +52,7 @@ def combined(design: Design, weights: Array, names: Sequence[str]) -> Design:
         regressors=design.regressors @ np.linalg.pinv(weights),
         refitter=refit,
         residual_makers=[design.residual_maker],
+        parameters_in_levels=(design.counted_effects, unreported),
     )
 
 

@@ -269,7 +269,6 @@ def _with_absorbed(
         sums,
         estimates=wanted.values.to_numpy(),
         influence=sums.influence + on_levels / design.error_scale[:, None],
-        parameters_in_levels=(design.counted_effects, len(design.names) - len(rows)),
         refusals={**design.refusals, **_NO_REFITS},
     )
     with WarningLog() as log:
