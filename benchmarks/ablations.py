@@ -37,9 +37,15 @@ DESIGNS = {
     "a national law": ("Beyond the model", "a national law, no period effects"),
 }
 ONE_FIT = ("Default", "No scores", "No rescaling", "No safeguard", "Normal")
+SIMPLE = (
+    "100 sites, independent errors",
+    "100 sites, long range",
+    "long range",
+    "long range, state effects",
+)
 REFITS = {  # each costs a fit of its own, so it runs only where it should matter
-    "No distance": (*list(DESIGNS)[:4], "real outcomes, weights", "a regional law"),
-    "ML": tuple(DESIGNS)[:4],
+    "No distance": (*SIMPLE, "real outcomes, weights", "a regional law"),
+    "ML": SIMPLE,
     "Equal variances": ("real outcomes, weights",),
     "One covariance": ("a regional law", "regional trends"),
     "No few-shock df": ("a national law",),
@@ -103,14 +109,14 @@ def simulate(name, draws, keep):
     scenario = validity.with_absorbed_constant(validity.designs()[key])
     seed = zlib.crc32(repr(("ablation", key)).encode())
     store = keep and keep / f"{seed}.json"
-    sizes, found = json.loads(store.read_text()) if store and store.exists() else ([], [])
+    errors, found = json.loads(store.read_text()) if store and store.exists() else ([], [])
 
     def values(number):
         return scenario.draw(np.random.default_rng([seed, number]), number)
 
     estimates, root = validity.estimator_of(scenario), kernel_root(scenario.frame)
-    for number in range(len(sizes), max(draws, validity.ORACLE_DRAWS)):
-        sizes.append(abs(estimates(values(number))[0]))
+    for number in range(len(errors), max(draws, validity.ORACLE_DRAWS)):
+        errors.append(abs(estimates(values(number))[0]))
     with (
         reusing_spectra(),
         warnings.catch_warnings(action="ignore", category=gv.GeovcovWarning),
@@ -120,13 +126,14 @@ def simulate(name, draws, keep):
             design = scenarios.design_of(scenario, values(number))
             found.append(half_widths(design, scenario, root, refits))
             if store and (len(found) == draws or len(found) % 25 == 0):
-                store.write_text(json.dumps([sizes, found]))
-    return {
-        variant: validity.cell(
-            np.array(sizes), np.array([one[variant] for one in found[:draws]]), scenario.outcomes
-        ).split(",")[0]
-        for variant in (*ONE_FIT, *refits)
-    }
+                store.write_text(json.dumps([errors, found]))
+
+    def cell(variant):
+        halves = np.array([one[variant] for one in found[:draws]])
+        rate_and_length, *_ = validity.cell(np.array(errors), halves, scenario.outcomes).split(",")
+        return rate_and_length
+
+    return {variant: cell(variant) for variant in (*ONE_FIT, *refits)}
 
 
 def main():

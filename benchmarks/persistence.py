@@ -63,11 +63,15 @@ def cutoff(rows, place):
     return np.quantile(distances, SHARE_OF_PAIRS)
 
 
+def digits(value):
+    return f"{value:#.3g}".rstrip(".")
+
+
 def cell(found, term):
     se, p = found.table.loc[term, ["se", "p"]]
     if np.isnan(se):
         return "none"
-    return f"{se:#.3g}".rstrip(".") + (f" ({p:.3f})" if p >= 0.001 else " (<0.001)")
+    return digits(se) + (f" ({p:.3f})" if p >= 0.001 else " (<0.001)")
 
 
 def row(study):
@@ -91,16 +95,18 @@ def row(study):
     return [
         STUDIES[study.file],
         f"{design.nobs:,}",
-        f"{estimate:#.3g}".rstrip("."),
+        digits(estimate),
         *(cell(found, study.term) for found in methods),
         f"{default.degrees_of_freedom[study.term]:.1f}",
         "yes" if default.warnings else "no",
+        digits(study.se) if "cluster" in study.se_type else "",
     ]
 
 
 def main():
-    head = "Persistence", "Rows", "Estimate", "HC1", "Conley", "SCPC", "Paper", "Default", "df"
-    print(f"| {' | '.join(head)} | It warns |\n" + "|---" * (len(head) + 1) + "|")
+    methods = "HC1", "Conley", "SCPC", "Paper", "Default"
+    head = "Persistence", "Rows", "Estimate", *methods, "df", "It warns", "Clustered"
+    print(f"| {' | '.join(head)} |\n" + "|---" * len(head) + "|")
     studies = {one.file: one for one in harness.data("persistence/regressions.csv").itertuples()}
     for file in STUDIES:
         print(f"| {' | '.join(row(studies[file]))} |", flush=True)

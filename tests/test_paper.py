@@ -15,6 +15,11 @@ def test_tables_are_read_by_title_row_and_column():
     assert PAPER["tables"](page) == {"Designs": {"one": {"A": "0.050 (1.10)", "B": ""}}}
 
 
+def test_rows_of_one_name_are_both_kept():
+    page = "| Designs | Law | A |\n|---|---|---|\n| one | state | 1 |\n| one | region | 2 |\n"
+    assert list(PAPER["tables"](page)["Designs"]) == ["one, state", "one, region"]
+
+
 def test_it_builds(tmp_path):
     PAPER["build"](target := tmp_path / "paper" / "geovcov.pdf")
     assert target.read_bytes().startswith(b"%PDF")

@@ -20,12 +20,18 @@ def cells(line):
 
 
 def tables(page):
-    """Each table under the first cell of its head, as {row: {column: text}}."""
+    """Each table under the first cell of its head, as {row: {column: text}}.
+
+    Rows that share a name are told apart by their second cell, as "name, cell".
+    """
     found = {}
     for head, body in TABLE.findall(page):
         title, *columns = cells(head)
-        rows = map(cells, body.splitlines())
-        found[title] = {name: dict(zip(columns, rest, strict=True)) for name, *rest in rows}
+        rows = [cells(line) for line in body.splitlines()]
+        names, found[title] = [row[0] for row in rows], {}
+        for name, *rest in rows:
+            key = name if names.count(name) == 1 else f"{name}, {rest[0]}"
+            found[title][key] = dict(zip(columns, rest, strict=True))
     return found
 
 

@@ -43,18 +43,18 @@
   #v(0.4em)
   The geovcov project
 
-  #text(size: 9.5pt)[This paper has not been peer reviewed.]
+  #text(size: 9.5pt)[For version #toml("/pyproject.toml").project.version. This paper has not been peer reviewed.]
 ]
 
 #pad(x: 1.1cm, y: 0.5em, text(size: 9.7pt)[
   *Abstract.* This paper describes the standard errors that the geovcov package reports by default. A spatial
   covariance is fitted to the regression's residuals. A Conley-type sum of the scores sets the level of the variance, and the fitted
-  covariance supplies what that sum is expected to miss, and the critical value. If the errors are normal and their
-  covariance is known up to scale, the test holds its size in finite samples. In practice it is fitted, and the evidence is by simulation. On #common.len()
-  common designs, a 5% test rejects a true null in #span(common, "Default") of the draws, where clusters reach
-  #largest(common, "Clusters"), Conley's estimator #largest(common, "Conley") and SCPC #largest(common, "SCPC").
-  Its intervals average #mean-length(common, "Default") times the length of an oracle's. The method was tuned on
-  designs of the same kinds, so these figures favour it. On harder designs it fails when an effect varies over space or both variables trend across the map, and rejects #size(beyond("varying slopes"), "Default") and #size(beyond("both a slope across the map"), "Default").
+  covariance supplies what that sum is expected to miss, and the critical value. In a linear regression whose errors are normal, with a
+  covariance known up to scale, the test holds its size in all but extreme cases. In practice the covariance is fitted, and the evidence is by simulation.
+  On #common.len() designs, a 5% test rejects a true null in #span(common, "Default") of the draws. The rates are #span(common, "Clusters") for clustered errors,
+  #span(common, "Conley") for Conley's at a fixed cutoff, and #span(common, "SCPC") for Müller and Watson's method.
+  The default's intervals average #mean-length(common, "Default") times the ideal length. It was tuned on designs of the same kinds, and the others were not, so these figures favour it.
+  On harder designs it fails: it rejects #size(beyond("varying slopes"), "Default") when an effect varies over space, and #size(beyond("both a slope across the map"), "Default") when both variables trend across the map.
 ])
 
 = The problem
@@ -64,7 +64,7 @@ fewer independent observations than it has rows, and the usual standard errors a
 unrelated simulated variables on the 722 commuting zones of the United States, each with a correlation that fades over some
 1,500~km, and regress one on the other. A 5% test with heteroskedasticity-robust errors finds an effect in
 #size(plain("both E(1500, .9)"), "HC1") of the draws. Clustering by state brings that down only to
-#size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020direct>), #by(<kelly2020understanding>) and #by(<conley2025>) show how much this matters for published work.
+#size(plain("both E(1500, .9)"), "Clusters"). #by(<kelly2020direct>), #by(<kelly2020understanding>) and #by(<conley2025>) argue that this matters for published work.
 
 There are three kinds of remedy. The first sums products of the regression's _scores_, which are the rows' shares of the estimation error, over pairs of rows
 that are close, as #by(<conley1999>) does, or that share a large cluster @bester2011. It needs no model of the errors. But a
@@ -72,11 +72,11 @@ short cutoff leaves out pairs that are correlated, and a long one gives a sum th
 because least squares makes the scores add up to zero. The second fits a covariance to the residuals and computes
 the variance that it implies @barrios2012 @kelly2020direct. That is precise when the model is right, and has no defence when it is wrong, as under
 heteroskedasticity. The third, the spatial correlation principal components (SCPC) of Müller and Watson (#cite(<muller2022>, form: "year"), #cite(<muller2023>, form: "year")), chooses the
-critical value for the worst case in a family of spatial covariances. It comes with proofs, and asks the user for a bound on the average correlation between places.
+critical value for the worst case in a family of spatial covariances. It comes with proofs, which hold under a bound on the average correlation between places.
 
 geovcov's default, `vcov="matern"`, takes a part from each. It has a kernel sum as its base. It uses a fitted covariance as a
 _working model_, in the way of #by(<bell2002>), to remove that sum's bias. And it takes the critical value from the
-statistic's exact distribution under that model. The user chooses no cutoff and no bound. The parts are published, but their
+statistic's exact distribution under that model. A fixed rule sets the kernel's width. The parts are published, but their
 combination is ours, and #ref(<credit>) says which is which.
 
 = The estimator <estimator>
@@ -85,7 +85,7 @@ Let $y = X beta + epsilon$ have $n$ rows, where $X$ holds the regressors and the
 $A = W X (X' W X)^(-1)$ and $R = I - X A'$, the residuals are $e = R epsilon$. A coefficient, or any linear combination of coefficients, has
 the estimation error $a' epsilon$, where $a$ is the matching combination of the columns of $A$. We want the variance of $a' epsilon$. With instruments,
 $A$ has the projected regressors in place of $X$. In a generalized linear model (GLM), $e$ holds the Pearson residuals, and each row of $X$ is multiplied
-by the root of its working weight. A _site_ is a distinct location, and $D_(i j)$ is the straight-line distance between the sites of rows $i$ and $j$.
+by the root of its working weight. A _site_ is a distinct location, and $D_(i j)$ is the straight-line distance between the sites of rows $i$ and $j$, which on the globe is a chord.
 
 == The working model
 
@@ -111,8 +111,8 @@ These terms are the variances of a common shock, of a total and of a mean over $
 The $theta$ come from a gamma regression of $e_i^2$, and none is negative. A panel's unit has one $d$. The rest of the model is fitted to $e_i \/ d_i$.
 
 In a panel, slow changes are often correlated over longer distances than yearly noise, and it is the slow changes that a lasting policy is confounded with. So there are up to three
-spatial fits, each with its own range: to the units' mean residuals, unless fixed effects absorb them; to the units' linear trends; and to the rest, which is AR(1) in time. Without
-period effects there is also an AR(1) shock common to all units. The manual's page on the default has the details of holes and repeated cross-sections.
+spatial fits, each with its own range and noise. One is to the units' mean residuals, unless fixed effects absorb them, and has $T_c = 1$. One is to the units' linear trends, and its $T_c$ is proportional to the product of the two centred dates.
+One is to the rest, which is AR(1) in time, net of the trend. Without period effects there is also an AR(1) shock common to all units. The package's manual gives the details of the fit, with missing periods and repeated cross-sections, in `docs/matern.md`.
 
 == The variance
 
@@ -121,7 +121,7 @@ The scores are $psi_i = a_i e_i$. Their products are summed over all pairs of ro
 #numbered($ Q = sum_(i, j) K_(i j) psi_i psi_j, quad K_(i j) = exp(-D_(i j)^2 \/ h^2). $)
 
 This is Conley's estimator, with a kernel that keeps it from being negative. The bandwidth $h$ is such that the mean of $K_(i j)$ over pairs of distinct sites is 1/6. So it depends on the map alone, and
-the kernel is wide: it counts about as many pairs as six equal clusters would. $Q$ is a quadratic form in the errors, $Q = epsilon' G epsilon$, and under the working model its mean is
+the kernel is wide: it counts about as many pairs as six equal clusters would. Above 500 rows the package replaces $K$ by a close matrix of low rank. $Q$ is a quadratic form in the errors, $Q = epsilon' G epsilon$, and under the working model its mean is
 
 #numbered($ E = tr(G Sigma), quad G = R' "diag"(a) thin K "diag"(a) thin R. $)
 
@@ -134,7 +134,7 @@ beyond the kernel, and to what estimation takes out of the residuals. We divide 
 $)
 
 The standard error is $sqrt(V)$. The scale of $Sigma$ cancels in the first term, so the scores set the level, as they do in any sandwich. If the errors are large where the
-regressor is extreme, $Q$ shows it, although the model knows nothing of it.
+regressor is extreme, $Q$ shows it, although the model knows nothing of it. If estimation leaves $Q$ nothing to show, so that $E = 0$, we take $Q \/ E$ to be 1, and $nu$ below to be a million.
 
 The second term is for an estimate that rests on one compact area, such as a treated cluster of counties. That area's residuals sum to zero, and the kernel covers all of it, so its scores cancel and $Q$
 says little about its errors. $L$ is the mean squared residual where the estimate has its weight, over the mean everywhere. If $L$ exceeds $Q \/ E$, then for the part of the variance that $Q$ does not see, $m - E$,
@@ -152,7 +152,7 @@ has the 5% critical value nearest to $t_0$. A variance $v_c$ that rests on few s
 
 #numbered($ 1 / "df" = 1 / nu + sum_c (m_c \/ m)^2 / "df"_c, quad "and df is at least 1". $)
 
-Here $m_c$ is the part of $m$ that comes from component $c$, and $"df"_c$ is infinite except for those shocks. The $p$-value and the interval come from Student's $t$ with df degrees of freedom.
+Here $m_c$ is the part of $m$ that comes from component $c$, and $"df"_c$ is infinite except for those shocks. For groups it is their number less one. For a common shock with autocorrelation $rho$, it is $(1 - rho) \/ (1 + rho)$ times the number of contrasts between periods that the regressors leave. The $p$-value and the interval come from Student's $t$ with df degrees of freedom.
 Each coefficient has its own. They are matched at the 5% level, and at other levels the $t$ distribution is an approximation.
 
 == Joint tests
@@ -172,10 +172,10 @@ Ours are the way in which (4) and (5) join these, the safeguard, the constants 1
 
 = What can be proved <proof>
 
-Write $V_0 = m Q \/ E$ for the first term of (4).
+Write $V_0 = m Q \/ E$ for the first term of (4). Under a true null, the estimate less its hypothesized value is $a' epsilon$.
 
 #block(breakable: false)[
-  *Proposition.* Let the regression be linear, with $X$, the weights and the sites fixed. Let $Sigma$ be a fixed matrix with $m > 0$ and $E > 0$. Let the errors have mean zero and the true covariance $Omega$, with
+  *Proposition.* Let the estimator be least squares, with $X$, the weights, $K$ and $a != 0$ fixed, and $K$ positive semidefinite. Let $Sigma$ be fixed and positive definite, with $E > 0$. Let the errors have mean zero and the true covariance $Omega$, with
   $m_Omega = a' Omega a > 0$ and $E_Omega = tr(G Omega)$.
   #set enum(numbering: "(a)", indent: 0.8em)
   + The mean of $V_0$ is $m_Omega dot (E_Omega \/ m_Omega) \/ (E \/ m)$. So $V_0$ is unbiased if $Omega = sigma^2 Sigma$ for any $sigma > 0$.
@@ -184,23 +184,23 @@ Write $V_0 = m Q \/ E$ for the first term of (4).
 ]
 
 _Proof._ (a) Since $e = R epsilon$, we have $Q = epsilon' G epsilon$, whose mean is $tr(G Omega)$, and $m$ and $E$ are constants. If $Omega = sigma^2 Sigma$, then $E_Omega \/ m_Omega = E \/ m$.
-(b) The event is $(a' epsilon)^2 \/ m > t_0^2 epsilon' G epsilon \/ E$. It does not change when $epsilon$ is divided by $sigma$, and then its probability is the one that defines $t_0$.
-(c) The second term of (4) is not negative, so $V >= V_0$. By (5), $"df" <= nu$, so the critical value is at least that for $nu$, which is at least $t_0$. Hence this test rejects only when that of (b) does. #h(1fr) $square$
+(b) The event is $(a' epsilon)^2 \/ m > t_0^2 epsilon' G epsilon \/ E$. It does not change when $epsilon$ is divided by $sigma$, and then its probability is the one that defines $t_0$. There is such a $t_0$: $Q$ is positive with probability 1, and is no multiple of $(a' epsilon)^2$ because $G X = 0$ and $a' X != 0$, so the probability falls continuously from 1 to 0 as $t_0$ grows.
+(c) The second term of (4) is not negative, so $V >= V_0$. By (5), $"df" <= nu$, so the critical value is at least that for $nu$, which is at least $t_0$ by the bound on $t_0$. Hence this test rejects only when that of (b) does. #h(1fr) $square$
 
 Part (a) says what the working model has to get right for $V_0$ to be unbiased. It is one number, the share of the variance that the kernel sum shows. The model may be wrong in every other way. Conley's estimator
 takes that share to be 1.
 
 The proposition does not cover the method as it is used. There $Sigma$ is fitted to the same residuals, its form may be wrong, and the errors need not be normal. With instruments or a GLM, $a' epsilon$
-is only the first-order error. Above 500 rows the package replaces $K$ by a close matrix of low rank. We have no asymptotic theory for any of this, and the rest of the paper is evidence by simulation.
+is only the first-order error. We have no asymptotic theory for any of this, and the rest of the paper is evidence by simulation.
 
 = Size and length <study>
 
 == The designs, and how the method was tuned
 
-In every design the regressor has no effect. We report the _size_, which is how often a 5% test rejects, and the _length_ of the mean 95% interval relative to an oracle's. The oracle knows the
-estimate's distribution over the draws, and uses the one fixed width that covers the truth 95% of the time. A good method has a size near 5% and a length near 1. Most designs have #thousands(draws.validity) draws, for a Monte Carlo error of #noise("validity") percentage points at a size of 5%.
+In every design the tested coefficient is zero. We report the _size_, which is how often a 5% test rejects, and the _length_, which is the mean length of the 95% interval over an oracle's. The oracle knows the
+estimate's distribution over the draws, and uses the one fixed width that covers the truth 95% of the time. A good method has a size near 5% and a length near 1. Lengths are not adjusted for size, so one well below 1 is too short. Most designs have #thousands(draws.validity) draws, for a Monte Carlo error of #noise("validity") percentage points at a size of 5%.
 
-In the simulated designs, $x$ and the error are independent Gaussian fields on the 722 commuting zones of #by(<autor2013>), unless a row says otherwise. Typically 90% of their variance is spatial. The harder designs keep a real
+In the simulated designs, $x$ and the error are independent Gaussian fields on the 722 commuting zones of #by(<autor2013>), unless a row says otherwise. Typically 90% of their variance is spatial, with an exponential correlation. Other designs keep a real
 outcome as it is, and draw a placebo regressor without regard to it: a spatial field, a law that half of the states adopt, or a border. There the error has whatever trends, outliers and unequal variances the data have.
 
 We compare five other methods. HC1 is the usual robust error @mackinnon1985. Clusters are states, with a $t$ distribution on one degree of freedom fewer than there are states. Conley's kernel is uniform, with a cutoff of 500~km.
@@ -244,13 +244,13 @@ seeds and other samples of counties, which guards against fitting the noise of a
     ([State effects], real("state effects")),
     ([The same, weighted], real("state effects, weights")),
   )),
-  caption: [Size in percent and, in parentheses, length. Sizes above 8% are bold. On real outcomes only the default's length was recorded. The panel has 100 sites on a square over ten periods; there the clusters are the units, and Conley's cutoff is the true range.],
+  caption: [Size in percent and, in parentheses, length. Sizes above 8% are bold. On real outcomes only the default's length was recorded. Only the default is told of named shocks, and the other columns of those two rows differ by chance. The panel has 100 sites on a square over ten periods; there the clusters are the units, and Conley's cutoff is the true range.],
 ) <main>
 
 Every method was run on #common.len() designs. @scatter shows those with simulated errors, and @main a selection of both kinds. The size exceeds 8% in #liberal(common, "Clusters") of them for clusters, in #liberal(common, "Conley") for Conley's estimator,
 in #liberal(common, "Paper") for Kelly's, in #liberal(common, "SCPC") for SCPC and in #liberal(common, "Default") for the default.
 
-Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") even when the errors are independent, because its sum is biased and noisy and its critical value allows for neither. Kelly's is
+With so wide a cutoff as 500~km, Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") even when the errors are independent, because its sum is biased and noisy and its critical value allows for neither. Kelly's is
 the best of all when its model is right and the range is short. But it rejects #size(plain("error abs(x) · E(600, .7)"), "Paper") when the error's variance follows the regressor, and
 #size(within("both E(1500, .9)"), "Paper") under state effects, where it takes the residuals for the errors.
 
@@ -273,13 +273,13 @@ With independent errors its length is #long(plain("x E(600, .9), error iid"), "S
     ([Both variables are random walks in space], beyond("both a random walk in space")),
     ([Both variables have a linear trend across the map], beyond("both a slope across the map")),
   )),
-  caption: [Placebo laws and harder designs. Cells are as in @main.],
+  caption: [Placebo laws and harder designs. Cells are as in @main. None of the three methods is meant for random walks or trends.],
 ) <hard>
 
 @hard turns to difference-in-differences, with placebo laws in the manner of #by(<bertrand2004>). State clusters do tolerably when states adopt a law independently of each other, and reject
-#size(placebo("regional law"), "Clusters") when the law follows a region. The default holds its size in both cases. In an event study of the state law, its joint test of the leads rejects #size(("Event study", "all leads"), "Default"),
+#size(placebo("regional law"), "Clusters") when the law follows a region. The default and SCPC hold their size in both cases. In an event study of the state law, the default's joint test of the leads rejects #size(("Event study", "all leads"), "Default"),
 which is conservative, and that by state clusters #size(("Event study", "all leads"), "Clusters"). On #designs("Other real designs").len() further designs, among them countries, a border discontinuity, rings around sites, a survey, unbalanced
-panels and Poisson panels, the default's size is #span(designs("Other real designs"), "Default"). The manual's page on validity has every row.
+panels and Poisson panels, the default's size is #span(designs("Other real designs"), "Default"). The manual has every row, in `docs/validity.md`.
 
 = Removing each step
 
@@ -289,7 +289,7 @@ panels and Poisson panels, the default's size is #span(designs("Other real desig
 #let rows-of(some) = some.map(d => (d.at(1).replace(regex("^\w"), m => upper(m.text)), d))
 
 Does each step earn its place? We removed them one at a time, on #ablated.len() of the designs, chosen so that each step has one where it should matter. There are #thousands(draws.ablations) draws with new seeds, for a Monte Carlo error of
-#noise("ablations") points, so the default's own figures differ somewhat from those above. All variants see the same draws, so differences within a row are more precise than that. The long range is 1,500~km. The last three designs are county panels: the regional law of @hard; simulated trends that differ by region, under local noise; and a law that all counties adopt at once, with no year effects.
+#noise("ablations") points, so the default's own figures differ somewhat from those above. All variants see the same draws, so differences within a row are more precise than that. The long range is 1,500~km. The noisy treated area is a compact group of counties with larger errors than the rest. The last three designs are county panels: the regional law of @hard; simulated trends that differ by region, under local noise; and a law that all counties adopt at once, with no year effects.
 
 #figure(
   size-table(("Default", "No scores", "No rescaling", "No safeguard", "Normal"), rows-of(ablated)),
@@ -304,11 +304,11 @@ Does each step earn its place? We removed them one at a time, on #ablated.len() 
   caption: [Simplifying the working model, on the draws of @variance-steps. _No distance_ drops the spatial components of (1). _ML_ replaces REML. _Equal variances_ has $d_i = 1$. _One covariance_ fits one spatial covariance to the whole panel. _No few-shock df_ has $"df" = nu$. A dash was not run.],
 ) <model-steps>
 
-*Both halves are needed.* In @variance-steps, the model's variance alone does well, with shorter intervals, wherever the model is about right. But it rejects #size(use("variance follows x"), "No scores") when the variance follows the regressor. The kernel sum alone rejects #span(ablated, "No rescaling"), even with the default's larger
-critical value. Nor is it enough to rescale the sum as if the errors were independent, as a plain small-sample correction would. In @model-steps that rejects #size(fit("long range"), "No distance") at the long range, against the default's #size(use("long range"), "Default"). When the errors are in fact independent, fitting
+*Both halves are needed.* In @variance-steps, the model's variance alone does well, with shorter intervals, wherever the model is about right. But it rejects #size(use("variance follows x"), "No scores") when the variance follows the regressor, and #size(use("one noisy treated area"), "No scores") for the noisy treated area. The kernel sum alone rejects #span(ablated, "No rescaling"), even with the default's larger
+critical value. (With its own exact critical value under the model, it would give the test of $V_0$.) Nor is it enough to rescale the sum as if the errors were independent, as a plain small-sample correction would. In @model-steps that rejects #size(fit("long range"), "No distance") at the long range, against the default's #size(use("long range"), "Default"). When the errors are in fact independent, fitting
 the spatial part costs almost nothing: the length is #long(use("100 sites, independent errors"), "Default") with it and #long(fit("100 sites, independent errors"), "No distance") without.
 
-*Four steps matter less.* With normal critical values the size reaches #largest(ablated, "Normal"). The safeguard matters on the design that it was made for, one treated area with larger errors, where the size is #size(use("one noisy treated area"), "No safeguard") without it and #size(use("one noisy treated area"), "Default") with it. Elsewhere it lengthens
+*Four steps matter less.* With normal critical values the size reaches #largest(ablated, "Normal"). The safeguard matters on the design that it was made for, the noisy treated area, where the size is #size(use("one noisy treated area"), "No safeguard") without it and #size(use("one noisy treated area"), "Default") with it. Elsewhere it lengthens
 intervals by a few percent. REML helps under state effects, where maximum likelihood rejects #size(fit("long range, state effects"), "ML") against #size(use("long range, state effects"), "Default"), and in small samples. A panel's separate covariances help when regional trends lie under local noise, with
 #size(use("regional trends"), "Default") against #size(fit("regional trends"), "One covariance"), and are not needed for the regional law.
 
@@ -317,31 +317,31 @@ Each was tried on one design only. The national law's common shocks are independ
 
 = Persistence studies re-estimated
 
-#let sources = (
-  "Colonial origins": <acemoglu2001>,
-  "Reversal of fortune": <acemoglu2002>,
-  "The plough": <alesina2013>,
-  "Out of Africa": <ashraf2013>,
-  "1000 BC": <comin2010>,
-  "Time preference": <galor2016>,
-  "Law and finance": <laporta1998>,
-  "Diffusion": <spolaore2009>,
-  "American slavery": <acharya2016>,
-  "Tsetse fly": <alsan2015>,
-  "Cholera": <ambrus2020>,
-  "Anti-Semitism": <becker2019>,
-  "The mission": <valenciacaicedo2019>,
-  "Mita": <dell2010>,
-  "Scramble for Africa": <michalopoulos2016>,
-  "Mistrust": <nunn2011>,
-  "Persecution": <voigtlander2012>,
-)
 #let studies = designs("Persistence")
 #let compared = ("HC1", "Conley", "SCPC", "Paper", "Default")
 #let significant(method, level: 0.05) = studies.filter(s => answered(s, method) and p-value(s, method) < level)
 #let inflation = studies.map(s => standard-error(s, "Default") / standard-error(s, "HC1"))
 #let freedom = studies.map(s => numbers(s, "df").first())
+#let clustered = studies.filter(s => cell(s, "Clustered") != "")
+#let times-clustered = clustered.map(s => standard-error(s, "Default") / standard-error(s, "Clustered"))
 #let agreed = studies.filter(s => (s in significant("SCPC")) == (s in significant("Default")))
+
+Persistence studies regress a modern outcome on something that happened in the same places long ago, so both are often spatially correlated. We take one regression from each of the #studies.len() in @regressions, and @persistence has the results. The data are
+their authors', as Morgan Kelly archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
+negative binomial regression (Scramble for Africa) and two surveys with many respondents at a site (Mita and Mistrust). The default was called with the coordinates, the panel's unit and period, and no other option.
+
+#figure(
+  ruled(
+    (auto, 1fr, auto, auto),
+    ([], [Source], [Outcome], [Regressor]),
+    designs("Persistence study").map(s => (s.at(1), by(source(s)), cell(s, "Outcome"), cell(s, "Regressor"))).join(),
+    figures: left,
+    gap: 2.9pt,
+    size: 8.2pt,
+  ),
+  placement: top,
+  caption: [The regressions, most of which have controls. Colonial origins is that paper's first stage, and the coefficient of Out of Africa is the linear term of a quadratic.],
+) <regressions>
 
 #figure(
   ruled(
@@ -357,40 +357,43 @@ Each was tried on one design only. The national law's common shocks are independ
     gap: 2.9pt,
     size: 8.5pt,
   ),
+  placement: top,
   caption: [Standard errors and, in parentheses, $p$-values. The last column has the default's degrees of freedom, and † marks its warning of shocks shared by a group of rows. Conley's kernel is uniform, and its cutoff takes in a tenth of the pairs of sites; a dash is a negative variance.
-    SCPC has its own critical values, so compare its $p$-values and not its standard errors. The studies, in order: #studies.map(s => by(sources.at(s.at(1)))).join("; ").],
+    SCPC has its own critical values, so compare its $p$-values and not its standard errors.],
 ) <persistence>
 
-Persistence studies regress a modern outcome on something that happened in the same places long ago, so both are often spatially correlated. @persistence takes one regression from each of #studies.len() of them. The data are
-their authors', as Morgan Kelly archived them in the repository `morganwkelly/persistence`. The first eight compare countries. The rest include a weighted regression with an instrument (American slavery), a panel (Anti-Semitism), a
-negative binomial regression (Scramble for Africa) and two surveys with many respondents at a site (Mita and Mistrust). The default was called with the coordinates, the panel's unit and period, and no other option.
-
 The default's standard error is a median of #fixed(median(inflation), 1) times HC1’s, and from #fixed(calc.min(..inflation), 1) to #fixed(calc.max(..inflation), 1) times. So it is no fixed penalty, and in #inflation.filter(x => x < 1).len() studies it is the smaller.
-Its degrees of freedom lie between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are. At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
+For the #clustered.len() regressions that come with a clustered standard error, that is the fairer baseline. There the default's is a median of #fixed(median(times-clustered), 1) times the clustered one, and at most #fixed(calc.max(..times-clustered), 1) times.
+The default's degrees of freedom lie between #fixed(calc.min(..freedom), 0) and #fixed(calc.max(..freedom), 0), however many rows there are.
+
+At 5%, HC1 rejects a zero coefficient in #significant("HC1").len() of the regressions, Kelly's estimator in #significant("Paper").len(),
 Conley's in #significant("Conley").len(), SCPC in #significant("SCPC").len() and the default in #significant("Default").len(). At 10% the last two reject in #significant("SCPC", level: 0.1).len() and #significant("Default", level: 0.1).len().
 Although they are built differently, SCPC and the default reach the same decision at 5% in #agreed.len() of the #studies.len().
 
-This is no verdict on those papers. Each has many regressions and other evidence. Several cluster their standard errors, so HC1 is not always what they report, and the regression here need not be the authors' preferred one. The true effects are unknown, so the table
+This is no verdict on those papers. Each has many regressions and other evidence. The regression here need not be the authors' preferred one, and its sample and standard error can differ from those that they report. The true effects are unknown, so @persistence
 cannot say which method is right. A wide interval does not show that an effect is zero, and the default is often conservative. These data were also used in developing the method. What the table does show is that the choice of method can decide the result.
 
 = Where it fails
 
-*Effects that vary over space.* If the effect of $x$ is itself a spatial field and its mean is tested, the scores are correlated although the residuals are not. The working model then sees no correlation, and expects $Q$ to show more of the variance than it does. The size is
+*Effects that vary over space.* If the effect of $x$ is itself a spatial field and its mean is tested, the scores can be correlated although the residuals are not. The working model then sees no correlation, and expects $Q$ to show more of the variance than it does. The size is
 #size(beyond("varying slopes"), "Default"), against SCPC's #size(beyond("varying slopes"), "SCPC"). geovcov warns when $Q \/ E$ is far above what the model can explain, but here that happens in only #warns(beyond("varying slopes")) of the draws.
 
-*Trends.* If both variables have a linear trend across the map under their local noise, the size is #size(beyond("both a slope across the map"), "Default"). That is well below SCPC's #size(beyond("both a slope across the map"), "SCPC"), but it is a failure, and a warning came in #warns(beyond("both a slope across the map")) of the draws.
+*Trends.* If both variables have a linear trend across the map under their local noise, the size is #size(beyond("both a slope across the map"), "Default"). SCPC, which is not meant for trends, has #size(beyond("both a slope across the map"), "SCPC"). Do not count on a warning, which came in #warns(beyond("both a slope across the map")) of the draws.
 Random walks in space are less of a problem, since a very long range imitates them. The remedy for a trend is to remove it, by controls for the coordinates or by the transformation of #by(<muller2024>). On a similar design at the commuting zones, that transformation takes SCPC's size from
-#size(("Both variables", "a plane plus E(300, .9)"), "SCPC") to #size(("Both variables", "a plane plus E(300, .9)"), "`lbmgls`").
+#size(("Both variables", "a plane plus E(300, .9)"), "SCPC") to #size(("Both variables", "a plane plus E(300, .9)"), "`lbmgls`"). We report no such figure for the default.
 
 *Correlation that does not follow distance.* The model knows only the map and the groups that the user names. With state shocks that are not named, the size is #size(plain("both half a state effect"), "Default"), and once they are named it is #size(plain("the state effect, with groups="), "Default").
 A warning usually points to such a column if the data have one. Nothing can warn of a likeness that the data do not record, such as a shared industry or a trade link. On pairs of counties across state borders the size is #size(stacked("county pairs"), "Default").
 
-*A single real outcome.* The rates for real outcomes are averages over several of them, and a study has only one. Without fixed effects, the worst of 14 outcomes had a size of #percent(worst-outcome(real("no fixed effects"), "Default"), digits: 0). That figure is the largest of 14 noisy ones, and so overstates,
+*A single real outcome.* The rates for real outcomes are averages over several of them, and a study has only one. Without fixed effects, the worst of 14 outcomes had a size of #percent(worst-outcome(real("no fixed effects"), "Default"), digits: 0). That is the largest of 14 rates that rest on #calc.quo(draws.validity, 14) draws each, and so overstates,
 but we cannot promise 5% for each outcome.
 
 *Milder excesses.* The size is #size(beyond("two scales"), "Default") when a faint, far-reaching field lies under a strong local one, and #size(within("error abs(x) · E(600, .7)"), "Default") when the variance follows the regressor under fixed effects. A dummy for a single row is also tested too liberally.
 
-*Long intervals.* The length is #long(applied("a border discontinuity"), "Default") for a border discontinuity, and #long(applied("a ring around one site"), "Default") for a ring around one site. For a national law in a panel of six years it is #long(beyond("a national law, no period effects"), "Default"), since the variance of the common shocks then rests on a handful of periods.
+*Long intervals.* The length is #long(applied("a border discontinuity"), "Default") for a border discontinuity, and #long(applied("a ring around one site"), "Default") for a ring around one site. For a national law in a panel of six years it is #long(beyond("a national law, no period effects"), "Default"), since the variance of the common shocks then rests on a handful of periods. @model-steps suggests that much of that length is needless caution.
+
+*Estimators without residuals.* The manual extends the default to estimators that give only an influence function, which this paper does not cover. For one treated area that version rejects
+#size(("Other estimators", "a bare influence, one area"), "Default") unless the user says which rows are treated, as a warning asks.
 
 *What it does not address.* It changes no estimate, so it removes no bias from omitted variables or weak instruments. We have measured the length of intervals, and not power against particular alternatives. Most of our designs are on maps of the United States with some hundreds of sites, and the evidence for other maps and for very large samples is thin.
 

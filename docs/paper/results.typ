@@ -53,14 +53,14 @@
 #let heading-of(column) = headings.at(column, default: column)
 #let faint = text.with(fill: luma(90))
 
-#let ruled(columns, head, body, size: 9pt, gap: 4.5pt) = {
+#let ruled(columns, head, body, size: 9pt, gap: 4.5pt, figures: right) = {
   set text(size: size, number-width: "tabular")
   set par(justify: false)
   table(
     columns: columns,
     stroke: none,
     inset: (x: gap, y: 2.7pt),
-    align: (x, _) => bottom + if x == 0 { left } else { right },
+    align: (x, _) => bottom + if x == 0 { left } else { figures },
     table.hline(stroke: 0.7pt),
     table.header(..head),
     table.hline(stroke: 0.4pt),
@@ -117,6 +117,7 @@
 }
 
 // A persistence study's cell has a standard error and, in parentheses, a p-value.
+#let source(study) = label(cell(study, "Source").match(regex("#(\w+)")).captures.first())
 #let answered(study, method) = cell(study, method) != "none"
 #let standard-error(study, method) = numbers(study, method).first()
 #let p-value(study, method) = numbers(study, method).last()
