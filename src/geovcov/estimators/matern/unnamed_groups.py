@@ -56,7 +56,7 @@ def advise_on_groups(
         terms = names[design.varying & shocked]
         if not terms.size or design.residual_maker.absorbs(crossed(group, period)):
             continue
-        finding = f"The residuals and {listing(terms)} both have shocks by {name}"
+        finding = f"The residuals and {listing(terms, 30)} both have shocks by {name}"
         advice = f"Consider groups=[{name!r}]."
         if (design.varying & ~shocked).any():
             advice += " The other terms pass, so this does not matter if it is only about controls."
