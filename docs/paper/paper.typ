@@ -340,7 +340,7 @@ negative binomial regression (Scramble for Africa) and two surveys with many res
     size: 8.2pt,
   ),
   placement: top,
-  caption: [The regressions, most of which have controls. Colonial origins is that paper's first stage, and the coefficient of Out of Africa is the linear term of a quadratic.],
+  caption: [The regressions, most of which have controls, as we read the archived variables' names. Colonial origins is that paper's first stage, the outcome of Tsetse fly may not be the author's, and the coefficient of Out of Africa is the linear term of a quadratic.],
 ) <regressions>
 
 #figure(
