@@ -275,3 +275,17 @@ def test_coordinates_that_were_looked_up_are_said_to_be_centres():
     looked_up = fit("conley", data=rows, cutoff=50, locations="us_counties", on="fips")
     assert "the centroids of the counties' areas" in said(looked_up)
     assert "looked up" not in said(fit("conley", data=rows, cutoff=50))
+
+
+def test_a_range_on_its_bound_and_a_sites_own_shock_are_told():
+    trending = TOWNS.assign(y=TOWNS.lat + 0.2 * TOWNS.c)
+    noise = np.random.default_rng(0).normal(size=(2, len(TOWNS)))
+    twice = pd.concat([TOWNS.assign(y=3 * TOWNS.w + 0.1 * one) for one in noise], ignore_index=True)
+    for words, data in {"the longest that": trending, "one site share": twice}.items():
+        assert words in said(fit("matern", data=data)) and words not in said(fit("matern"))
+
+
+def test_a_panel_is_named_without_its_columns_where_they_agree():
+    near, far = fit("conley", cutoff=100), fit("conley", cutoff=200, kernel="bartlett")
+    text = said({"brackets": [near, near], "braces": [far, far]})
+    assert "In brackets, " in text and "column" not in text

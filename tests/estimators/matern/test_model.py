@@ -312,5 +312,5 @@ def test_every_linear_persistence_study_runs(study):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_trend_that_both_variables_share_draws_a_warning(seed):
     frame = towns(200, seed=seed).assign(y=lambda f: f.y + 2 * f.lon, x=lambda f: f.c + f.lon)
-    with pytest.warns(gv.GeovcovWarning, match="The residuals have a trend"):
+    with pytest.warns(gv.GeovcovWarning, match="have a trend, which matters to .*x"):
         gv.fit("y ~ x", frame)

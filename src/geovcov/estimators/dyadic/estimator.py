@@ -121,7 +121,7 @@ def _remedy(options: Options) -> str:
     shorter = ", or a shorter cutoff" if options.get("cutoff") else ""
     return (
         f"It needs more members among whom the term varies{shorter}. If a few large flows carry a "
-        "Poisson fit, show it in shares too, with each flow divided by its destination's total."
+        "Poisson fit in levels, show it in shares too: each flow over its destination's total."
     )
 
 

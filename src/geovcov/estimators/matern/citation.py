@@ -108,6 +108,11 @@ def _error_model(found: Inference) -> Sentences:
         "Each of the model's equations has such a fit, and those figures are the first one's."
         if facts.get("equations", 1) > 1
         else "",
+        "A fitted range is the longest that the search allows, which only says that correlation "
+        "reaches across the map."
+        if facts.get("on_bound")
+        else "",
+        "Observations at one site share a further shock." if "site" in parts else "",
         "The range may differ by direction." if found.options["anisotropy"] else "",
         facts["time"],
         f"There are also shocks shared by {columns(facts['groups'])}." if facts["groups"] else "",

@@ -21,6 +21,7 @@ from geovcov.spatial.sites import Sites
 from geovcov.utils.arrays import Array, Mask
 
 _OURS = "geovcov's extension of Kelly's estimator, whose original is preset='paper'"
+_ON_BOUND = "The range ended on its upper bound, four times the extent of the sites."
 _MOVED = 0.1
 """The change in a log standard error from which it is said to depend on the range's bound."""
 _TREND_SMOOTHNESS = 1.5
@@ -113,7 +114,7 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     other = fit_covariance(fitted.likelihood, halved, fitted, rough=True).covariance
     before, after = (term_variances(fit, one) for one in (fitted.covariance, other))
     moved, names = np.abs(np.log(after / before)) / 2 > _MOVED, np.array(design.names)
-    note = "The range ended on its upper bound, four times the extent of the sites."
+    note = _ON_BOUND
     if moved.any():
         note += f" The standard errors of {listing(names[moved])} depend on that bound."
     trending = _trending_slopes(design, fit.summary.layout.sites)
@@ -122,8 +123,9 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     if (moved & design.varying).any() or moved.all():
         warn_about(
             names[moved],
-            f"The residuals have a trend. {note} Add a trend in the coordinates, or region "
-            "effects, or use gv.detrend(fit, 'lbmgls').",
+            "The residuals have a trend, which matters to the standard error of "
+            f"{listing(names[moved])}. {_ON_BOUND} If you report such a term, add a trend in the "
+            "coordinates where there is none, or region effects, or use gv.detrend(fit, 'lbmgls').",
             TREND,
         )
     return note

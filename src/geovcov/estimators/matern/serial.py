@@ -29,12 +29,13 @@ def fit_autocorrelation(grid: Array, lags: Array) -> float:
     """
     unit, period = np.nonzero(~np.isnan(grid))
     values, follows = grid[unit, period], np.diff(unit, prepend=-1) == 0
-    gaps, before = lags[period, np.roll(period, 1)], np.roll(values, 1)
+    gaps, gap_of = np.unique(lags[period, np.roll(period, 1)], return_inverse=True)
+    before = np.roll(values, 1)
     if not (values - before)[follows].any():
         return 0.0
 
     def deviance(x: float) -> float:
-        carried = np.where(follows, np.tanh(x) ** gaps, 0.0)
+        carried = np.where(follows, (np.tanh(x) ** gaps)[gap_of], 0.0)
         sd = np.sqrt(1 - carried**2)
         innovations, constant = (values - carried * before) / sd, (1 - carried) / sd
         precisions, totals = (np.bincount(unit, constant * v) for v in (constant, innovations))

@@ -24,6 +24,7 @@ from geovcov.regression.fixed_effects import Absorber, crossed, dummies, nested
 from geovcov.spatial.sites import Sites, lengths
 from geovcov.utils.arrays import Array, Codes, Mask
 from geovcov.utils.cache import fingerprint, geometry
+from geovcov.utils.threads import thread_count
 
 _FEWEST_GROUPS = 5
 """From which their shocks can be told from an effect."""
@@ -188,8 +189,8 @@ class _Neighbours:
 
 def _near_pairs(points: Array) -> Codes:
     """Two rows with the ends of each pair, once."""
-    count = len(points)
-    near = KDTree(points).query(points, _NEIGHBOURS + 1, distance_upper_bound=2)[1]
+    count, tree = len(points), KDTree(points)
+    near = tree.query(points, _NEIGHBOURS + 1, distance_upper_bound=2, workers=thread_count())[1]
     ends = np.sort([np.repeat(np.arange(count), _NEIGHBOURS + 1), near.ravel()], axis=0)
     ends = ends[:, (ends[0] < ends[1]) & (ends[1] < count)]
     return np.array(np.divmod(np.unique(ends[0] * count + ends[1]), count))

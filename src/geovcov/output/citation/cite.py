@@ -1,7 +1,7 @@
 """From any results to paragraphs and a list of references."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -171,14 +171,17 @@ def _sentences(accounts: dict[int, Sentences], entries: list[_Entry], noun: str)
     for wording in order:
         own, text = holders[wording], prose.merged(list(holders[wording].values()))
         if len(own) < len(entries if wording == order[0] else accounts):
-            text = f"In {_places((entries[i] for i in own), noun)}, {text[0].lower()}{text[1:]}"
+            text = f"In {_places(entries, own, noun)}, {text[0].lower()}{text[1:]}"
         yield text
 
 
-def _places(entries: Iterable[_Entry], noun: str) -> str:
+def _places(entries: list[_Entry], chosen: Collection[int], noun: str) -> str:
+    """A name stands alone if all of its entries are chosen."""
+    in_part = {entry.name for index, entry in enumerate(entries) if index not in chosen}
     by_name: dict[str, list[str]] = defaultdict(list)
-    for entry in entries:
-        by_name[entry.name] += [str(entry.place)] if entry.place else []
+    for entry in (entries[index] for index in chosen):
+        counted = entry.place and (entry.name in in_part or not entry.name)
+        by_name[entry.name] += [str(entry.place)] if counted else []
     each = []
     for name, places in by_name.items():
         numbered = f"{noun if len(places) == 1 else noun + 's'} {joined(places)}" if places else ""
