@@ -60,7 +60,7 @@ def advise_on_groups(
         finding = f"The residuals and {listing(terms, 30)} both have shocks by {name}"
         advice = f"Consider groups=[{name!r}]."
         if (design.varying & ~shocked).any():
-            advice += " The other terms pass, so this does not matter if it is only about controls."
+            advice += " The other terms pass, so this matters only if you report one named here."
         if spec.periods is None or not pairs.are_areas:
             warn_about(terms, f"{finding}, so the standard error may be too small. {advice}")
             return []

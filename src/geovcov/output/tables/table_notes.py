@@ -80,7 +80,7 @@ def _of_shown_terms(warning: str, column: Column, shown: Mapping[Key, str]) -> s
     if column.hidden(shown).isdisjoint(getattr(warning, "terms", ())):
         return warning
     fault = "".join(_labelled(_fault(warning, column, shown), shown))
-    return f"{fault}. For the whole warning, run that row's method on the fit."
+    return f"{fault}. For the whole warning, make the table with every term shown."
 
 
 def _faults(column: Column, shown: Mapping[Key, str]) -> list[str]:

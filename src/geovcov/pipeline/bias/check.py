@@ -74,7 +74,7 @@ def check_bias(
     failing = known & ~explained & ((sizes > limits) | (moments.expected_ratio < _LEAST_RATIO))
     names, notes = np.array(design.names), found.notes
     if (failing & wanted).any():
-        rest = " The other terms pass, so this does not matter if it is only about controls."
+        rest = " The other terms pass, so this matters only if you report one named here."
         passing = (wanted & ~failing & ~explained).any()
         message = _message(design, method, found.options, moments, sizes, failing & wanted)
         warn_about(names[failing & wanted], message + (rest if passing else ""))
