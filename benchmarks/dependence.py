@@ -1,6 +1,6 @@
 """The size of tests on dyads and on shift-share designs, and their cost.
 
-python benchmarks/dependence.py [dyads] [shift_share] [timings] [--draws N]
+python benchmarks/dependence.py [dyads] [trade] [shift_share] [timings] [--draws N]
 """
 
 import argparse
@@ -35,6 +35,12 @@ MAPS = {  # the file, and the short and the long cutoff in km
     "countries": ("gravity_countries.csv", 1000, 2000),
     "counties": ("counties.dta", 200, 400),
 }
+TRADE = {  # the outcome, the placebo, and the range in km over which countries' traits are alike
+    f"{outcome.capitalize()}, {placebo}{', regional' * bool(reach)}": (outcome, placebo, reach)
+    for outcome in ("levels", "shares")
+    for placebo in ("club", "distance")
+    for reach in (0, 1000)
+}
 SHIFT_SHARE = {  # what divides the SIC code to give the shocks' clusters
     "770 independent shocks": (None,),
     "Shocks by three-digit industry": (10,),
@@ -58,6 +64,12 @@ def clustered(design, *columns):
     return gv.Inference.sandwich(design, kernel, **rest).table.p["x"], False
 
 
+def correlation_root(places, reach):
+    sites = Sites.of(places[["lat", "lon"]].to_numpy(), True)
+    distances = sites.distances(sites.of_row, sites.of_row)
+    return np.linalg.cholesky(np.exp(-distances / reach) if reach else np.eye(len(places)))
+
+
 def dyads(count, kept, reach, on_map, draws):
     """x and y are unrelated. Each has a shock for either member, and noise of the same size."""
     rng, (file, short, long) = np.random.default_rng(0), MAPS[on_map]
@@ -66,9 +78,7 @@ def dyads(count, kept, reach, on_map, draws):
         {"Short cutoff": short, "Long cutoff": long} if count > 100 else {}
     )
     places = world.sample(count, random_state=0).assign(id=np.arange(count))
-    sites = Sites.of(places[["lat", "lon"]].to_numpy(), True)
-    distances = sites.distances(sites.of_row, sites.of_row)
-    root = np.linalg.cholesky(np.exp(-distances / reach) if reach else np.eye(count))
+    root = correlation_root(places, reach)
     a, b = np.nonzero((rng.random((count, count)) < kept) & ~np.eye(count, dtype=bool))
     frame = pd.DataFrame({"a": a, "b": b, "one": 1.0})
     for _ in range(draws):
@@ -81,6 +91,30 @@ def dyads(count, kept, reach, on_map, draws):
             found, warned = answer(design, "dyadic", **PAIR, **place)
             row[head] = found.table.p["x"], warned
         yield row
+
+
+def trade(outcome, placebo, reach, draws):
+    """PPML on real flows, with a placebo that is made from a random trait of each country."""
+    rng, places = np.random.default_rng(0), harness.data("gravity_countries.csv")
+    frame = pd.read_csv(harness.DATA / "gravity.csv.gz").rename(columns={"flow": "levels"})
+    frame[["a", "b"]] = frame[["iso_o", "iso_d"]].apply(pd.Index(places.iso3).get_indexer)
+    frame["shares"] = frame.levels / frame.groupby("b").levels.transform("sum")
+    frame["log_distance"] = np.log(frame.distw)
+    formula = f"{outcome} ~ x + log_distance + rta + contig | a + b"
+    nearby = {"cutoff": MAPS["countries"][1], "locations": places.reset_index(), "on": "index"}
+    root = correlation_root(places, reach)
+    for _ in range(draws):
+        trait = root @ rng.normal(size=len(places))
+        own, partners = trait[frame.a], trait[frame.b]
+        club = 1.0 * (own > 0) * (partners > 0)
+        frame["x"] = club if placebo == "club" else (own + partners) * frame.log_distance
+        fit = pf.fepois(formula, frame, vcov={"CRV1": "a+b"})
+        plain, extended = (gv.infer(fit, "dyadic", **PAIR, **place) for place in ({}, nearby))
+        row = {"Two-way clusters": (fit.pvalue()["x"], False)}
+        for head, found in {"`dyadic`": plain, "Cutoff": extended}.items():
+            warned = any("x" in getattr(message, "terms", ()) for message in found.warnings)
+            row[head] = found.table.p["x"], warned
+        yield row | {"The longer": np.fmax(row["`dyadic`"], row["Cutoff"])}
 
 
 def china():
@@ -131,6 +165,7 @@ def report(only, draws, keep, jobs):
     """For validity.py."""
     for title, study, designs in [
         ("Dyads", dyads, DYADS),
+        ("Trade", trade, TRADE),
         ("Shift-share", shift_share, SHIFT_SHARE),
     ]:
         if any(text in title for text in only):
@@ -170,12 +205,14 @@ def timings():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["dyads", "shift_share", "timings"])
+    parser.add_argument("parts", nargs="*", default=["dyads", "trade", "shift_share", "timings"])
     parser.add_argument("--draws", type=int, default=400)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if "dyads" in arguments.parts:
         sizes(dyads, DYADS, arguments.draws)
+    if "trade" in arguments.parts:
+        sizes(trade, TRADE, arguments.draws)
     if "shift_share" in arguments.parts:
         sizes(shift_share, SHIFT_SHARE, arguments.draws)
     if "timings" in arguments.parts:
