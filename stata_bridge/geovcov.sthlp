@@ -38,7 +38,7 @@ written for the project's tests, with stand-ins for Stata's estimators. Run the
 
 {pstd}After {cmd:geovcov}
 
-{p 8 16 2}{cmd:geovcov cite} [{cmd:,} {opt bib:tex}]
+{p 8 16 2}{cmd:geovcov cite} [{cmd:,} {opt lat:ex} {opt bib:tex}]
 
 {pstd}On its own
 
@@ -253,7 +253,8 @@ method, unless {cmd:nogroups}, and {cmd:geovcov compare} copy at most five that 
 {cmd:seed()}, {cmd:set seed} fixes their draws.
 
 {pstd}{cmd:geovcov cite} prints a paragraph for a paper's methods section, on the standard errors that are in
-{cmd:e()}, with its references. {opt bibtex} prints those as BibTeX. It needs no data, and changes nothing.
+{cmd:e()}, with its references. {opt latex} prints it for LaTeX with natbib, and {opt bibtex} prints the
+references as BibTeX. It needs no data, and changes nothing.
 
 {pstd}{cmd:geovcov unit_root} tests whether a variable, or a model's errors and outcome, wander across the
 whole map. It returns {cmd:r(p_i1)} for the null of a unit root and {cmd:r(p_i0)} for that of weak correlation.

@@ -26,6 +26,9 @@ class ForUsers(griffe.Extension):
     def on_function_instance(self, *, func, **_):
         for parameter in func.parameters:
             parameter.annotation = None
+            constant = func.module.members.get(str(parameter.default))
+            if constant and constant.is_private:  # its name tells a reader nothing
+                parameter.default = constant.value
 
     def on_attribute_instance(self, *, attr, **_):
         attr.annotation = None

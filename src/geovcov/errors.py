@@ -14,6 +14,8 @@ from types import FrameType
 
 MISFIT, TREND, WEAK_INSTRUMENTS = "misfit", "trend", "weak instruments"
 """The troubles that a verdict looks for."""
+OTHERS_PASS = " The other terms pass, so this matters only if you report one named here."
+"""Ends a warning that concerns only some of the slopes."""
 _LIBRARIES = ("geovcov", "pyfixest", "linearmodels", "functools", "contextlib", "wrapt")
 _open_log: ContextVar[WarningLog | None] = ContextVar("open_log", default=None)
 attached_warnings: ContextVar[tuple[str, ...]] = ContextVar("attached_warnings", default=())

@@ -19,9 +19,12 @@ def is_asked(line: str) -> bool:
 
 def shown(line: str) -> str:
     typed = grammar.CommandLine.read(line)
+    formats = {"bibtex": 3, "latex": 3}
+    given = options.resolve(grammar.split_options(typed.options), "geovcov cite", (), formats)
     if len(grammar.words(typed.anything)) > 1 or typed.condition or typed.span or typed.weight:
-        raise GeovcovError("geovcov cite describes the last estimates, and takes only bibtex.")
-    given = options.resolve(grammar.split_options(typed.options), "geovcov cite", (), {"bibtex": 3})
+        raise GeovcovError(
+            "geovcov cite describes the last estimates, and takes only bibtex and latex."
+        )
     if memory.macro("cmd") != "geovcov" or not memory.macro("cite"):
         raise GeovcovError(
             "geovcov cite follows estimates that have one of geovcov's standard errors. Type "
@@ -29,7 +32,7 @@ def shown(line: str) -> str:
         )
     keys = memory.macro("cite_keys").split()
     found = Citation(memory.macro("cite"), keys, memory.macro("cite_version"))
-    if "bibtex" in given:
-        return found.written("bibtex")
+    if given:
+        return "\n".join(map(found.written, given))
     paragraphs = found.written("text").split("\n\n")
     return "\n" + "\n\n".join("\n".join(output.wrapped(text)) for text in paragraphs)

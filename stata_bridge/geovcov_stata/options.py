@@ -17,7 +17,7 @@ MODEL = {"absorb": 1, "family": 1, "noconstant": 3, "exposure": 1, "offset": 3}
 INFERENCE = {"vce": 3, "level": 1, "cluster": 2, "noxtset": 7}
 DISPLAY = {"eform": 2, "irr": 3, "or": 2, "noheader": 4, "notable": 5, "nofootnote": 6}
 """The command's own options, and the fewest letters that stand for each."""
-_SWITCHES = ("noconstant", "noxtset", "bibtex", *DISPLAY)
+_SWITCHES = ("noconstant", "noxtset", "bibtex", "latex", *DISPLAY)
 _IN_THE_FILE = ("lat", "lon", "coords")
 """With locations(), these name the columns of that file."""
 _SHORTEST = 3

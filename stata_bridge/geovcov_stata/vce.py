@@ -51,13 +51,6 @@ class Vce:
         return list(self.values["members"]) if "members" in self.method.needs else []
 
     @property
-    def advises_on_groups(self) -> bool:
-        """Whether it warns of groups that the call does not name, as the default does."""
-        given = self.values
-        changed = given.get("preset") or given.get("robust") is False or given.get("groups") == []
-        return self.method.name == DEFAULT and not changed
-
-    @property
     def uses_panel(self) -> bool:
         able = self.method.is_able("panels", self.resolved)
         return self.method.declared and (able or self.method.has_need("panel", self.resolved))

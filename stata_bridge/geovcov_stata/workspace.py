@@ -157,7 +157,7 @@ class Workspace:
         if job.task in (*STUDIES, "unit_root") or vce is None:
             advises = job.task == "compare" and "methods" not in job.study_options
         else:
-            advises = vce.advises_on_groups
+            advises = vce.method.advises_on_groups(vce.resolved)
             if vce.members:
                 return self._with(design, overlooked.twins_of(self.frame[vce.members]))
             if not (vce.needs_sites or job.needs_map):

@@ -1,6 +1,8 @@
 """What gv.cite says, and that it says whose each part is."""
 
 import re
+import shutil
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -216,6 +218,35 @@ def test_a_users_names_stay_text():
     assert "defined by a {0} $b \\cite{c} {} conley1999." in text
 
 
+def test_in_latex_every_citation_is_a_command_and_the_rest_is_text(tmp_path):
+    rows = TOWNS.rename(columns={"region": "r_&_{d}"})
+    fits = [fit("matern", data=rows, groups="r_&_{d}"), fit("matern_hac"), fit("scpc")]
+    results = [*fits, fit("conley", cutoff=100), gv.detrend(fits[2], "basis", draws=0, clusters=3)]
+    latex, bibtex = (gv.cite(results, format) for format in ("latex", "bibtex"))
+    cited = re.findall(r"\\cite[tp]\{(\w+)\}", latex)
+    assert set(cited) == set(re.findall(r"^@\w+\{(\w+),", bibtex, re.M))
+    assert r"of \citet{kelly2020direct}." in latex and r"\citep{patterson1971}." in latex
+    assert r"r\_\&\_\{d\}" in latex and not re.search(r"(?<!\\)%|\d{4}[ab]?\)", latex)
+
+    if not all(map(shutil.which, ("pdflatex", "bibtex", "pdftotext"))):
+        pytest.skip("pdflatex, bibtex and pdftotext are not installed")
+    start = r"\documentclass{article}\usepackage[round]{natbib}\begin{document}"
+    end = r"\bibliographystyle{plainnat}\bibliography{methods}\end{document}"
+    (tmp_path / "paper.tex").write_text(start + latex + end, "utf-8")
+    (tmp_path / "methods.bib").write_text(bibtex, "utf-8")
+    for program in ("pdflatex", "bibtex", "pdflatex", "pdflatex"):
+        subprocess.run([program, "paper"], cwd=tmp_path, check=True, input=b"")
+    page = " ".join(subprocess.getoutput(f"pdftotext {tmp_path}/paper.pdf -").split())
+    assert "% of the variance" in page and "Conley (1999)" in page and "?" not in page
+
+
+def test_conley_says_when_it_pools_the_rows_of_a_site():
+    pooled = "Time plays no part"
+    assert pooled in said(fit("conley", data=PANEL, cutoff=100))
+    assert pooled not in said(fit("conley", data=PANEL, cutoff=100, **IN_TIME))
+    assert pooled not in said(fit("conley", cutoff=100))
+
+
 def test_refusals():
     for result, words in [
         (fit("hetero"), r"host's own.*gv\.infer\(fit, 'matern'\)"),
@@ -283,6 +314,8 @@ def test_a_range_on_its_bound_and_a_sites_own_shock_are_told():
     twice = pd.concat([TOWNS.assign(y=3 * TOWNS.w + 0.1 * one) for one in noise], ignore_index=True)
     for words, data in {"the longest that": trending, "one site share": twice}.items():
         assert words in said(fit("matern", data=data)) and words not in said(fit("matern"))
+    tables = [gv.esttab(fit("matern", data=data), format="csv") for data in (trending, TOWNS)]
+    assert ["range on its bound" in table for table in tables] == [True, False]
 
 
 def test_a_panel_is_named_without_its_columns_where_they_agree():

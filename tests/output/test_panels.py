@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import subprocess
 
@@ -151,7 +152,7 @@ def test_a_warning_names_only_the_tables_terms_and_stands_once():
     assert text.count("Warning") == 1 and "Warning: The standard error of $L$ is" in text
 
 
-def test_a_further_rows_warning_names_its_row_and_column_and_only_the_terms_shown():
+def test_a_further_rows_warning_names_its_row_and_column_if_it_concerns_a_term_shown():
     rows = FRAME.assign(law=1.0 * (FRAME.patch == 0), tax=1.0 * (FRAME.patch == 1))
     fits = [gv.fit(f"y ~ {x}", rows, "hetero") for x in ("x", "x + tax + law")]
 
@@ -162,9 +163,8 @@ def test_a_further_rows_warning_names_its_row_and_column_and_only_the_terms_show
 
     start = "The also= row in braces, (2): The standard error of"
     assert not heard(keep="x")
-    (whole,), (part,) = heard(), heard(keep="law")
-    assert whole.startswith(f"{start} tax, law is") and "By term, that rate is" in whole
-    assert part.startswith(f"{start} law is") and "tax" not in part
+    (whole,) = heard(keep="law")
+    assert whole.startswith(f"{start} tax, law is") and re.search(r"\d% for law", whole)
 
 
 def test_the_notes_say_which_column_was_repaired_and_share_a_warning_between_rows():

@@ -142,3 +142,9 @@ def test_help():
     assert "Does not serve: joint tests" in gv.methods("scpc")
     with pytest.raises(gv.GeovcovError, match="Did you mean 'conley'"):
         gv.methods("conly")
+
+
+def test_asking_for_the_usual_errors_by_a_tables_name_for_them_says_how():
+    for name in ("cluster", "robust"):
+        with pytest.raises(gv.GeovcovError, match=r"vcov='hetero', and vcov=\{'CRV1': 'state'\}"):
+            gv.fit("y ~ x", towns(), name)

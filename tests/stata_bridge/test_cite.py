@@ -23,6 +23,8 @@ def test_it_prints_what_python_does_and_changes_nothing():
     expected, before = gv.fit("y ~ x", everything(), "conley", cutoff=100), dict(stata.e)
     assert words(gv.cite(expected)) in words(shown(stata.run("geovcov cite")))
     assert words(gv.cite(expected, "bibtex")) in words(shown(stata.run("geovcov cite, bib")))
+    both = gv.cite(expected, "latex") + gv.cite(expected, "bibtex")
+    assert words(both) in words(shown(stata.run("geovcov cite, latex bib")))
     assert all(stata.e[name] is value for name, value in before.items())
     assert "LBM-GLS" in shown(stata.run("geovcov detrend").run("geovcov cite"))
 
@@ -32,7 +34,7 @@ def test_refusals():
     for line in ("regress y x", "geovcov y x, vce(robust)"):
         assert_refused(stata.run(line), "geovcov cite", "follows estimates")
     assert_refused(stata.run("geovcov y x, vce(bch)"), "geovcov cite x", "takes only bibtex")
-    assert_refused(stata, "geovcov cite, latex", "no option latex")
+    assert_refused(stata, "geovcov cite, html", "no option html")
 
 
 def test_an_outcome_called_cite_keeps_its_meaning():

@@ -85,7 +85,7 @@ def cite(
     *formulas: str,
     vcov: str = "matern",
     model: ModelFlags = USUAL,
-    format: Literal["text", "bibtex"] = "text",
+    format: Literal["text", "latex", "bibtex"] = "text",
 ) -> None:
     """Write a paper's methods paragraph for these formulas, or without any, cite geovcov.
 
@@ -98,7 +98,7 @@ def cite(
     vcov
         One of those that "geovcov methods" lists.
     format
-        The paragraph and its references as text, or the references in BibTeX.
+        Text has the paragraph and its references, latex the paragraph, and bibtex its entries.
     """
     if file is not None and not formulas:
         raise GeovcovError('Give a formula after the file, such as "y ~ x | state".')

@@ -80,6 +80,8 @@ class Method:
     fewest_sites: int = 2
     reads_panel: bool = False
     """Whether effects that absorb the sites leave it nothing to see, unless they give a panel."""
+    advises_on_groups: Callable[[Options], bool] = lambda options: False
+    """Whether it looks through the data's other columns, to warn of shocks by group."""
     can: Mapping[str, bool | When] = field(default_factory=dict)
     pools: Callable[[Where, Options], Pooling | None] | None = None
     """The pipeline reports a panel's units that these groups split."""

@@ -11,6 +11,10 @@ from geovcov.errors import GeovcovError, suggestion
 
 BUILT_IN = [m.name for m in pkgutil.iter_modules(estimators.__path__) if m.name != "shared"]
 registered: dict[str, Method] = {}
+_USUAL_WAY = (
+    " The usual errors are your library's own. In gv.fit and pyfixest they are vcov='hetero', and "
+    "vcov={'CRV1': 'state'} for clusters by state."
+)
 
 
 def names() -> list[str]:
@@ -24,8 +28,9 @@ def is_method(name: object) -> bool:
 
 def find(name: Any) -> Method:
     if not is_method(name):
+        usual = _USUAL_WAY if str(name).lower() in ("cluster", "clustered", "robust", "hc1") else ""
         raise GeovcovError(
-            f"{name!r} is not a geovcov method.{suggestion(name, names())} "
+            f"{name!r} is not a geovcov method.{usual or suggestion(name, names())} "
             f"The methods are {', '.join(names())}."
         )
     return registered.get(name) or import_module(f"{estimators.__name__}.{name}").METHOD

@@ -313,4 +313,7 @@ def test_every_linear_persistence_study_runs(study):
 def test_a_trend_that_both_variables_share_draws_a_warning(seed):
     frame = towns(200, seed=seed).assign(y=lambda f: f.y + 2 * f.lon, x=lambda f: f.c + f.lon)
     with pytest.warns(gv.GeovcovWarning, match="have a trend, which matters to .*x"):
-        gv.fit("y ~ x", frame)
+        alone = gv.fit("y ~ x", frame).spatial
+    with pytest.warns(gv.GeovcovWarning, match="have a trend.*The other terms pass"):
+        gv.fit("y ~ x + noise", frame.assign(noise=np.random.default_rng(9).normal(size=200)))
+    assert "other terms" not in " ".join(alone.warnings)

@@ -48,9 +48,10 @@ def _factor(found: Inference) -> str:
     return f"{said}."
 
 
-def in_time(timing: Timing, clustered: bool) -> str:
+def in_time(timing: Timing, clustered: bool, shared_sites: bool) -> str:
     if timing.periods is None:
-        return ""
+        pooled = "Time plays no part in the weights, and all observations at one site are paired."
+        return pooled if shared_sites else ""
     same = "Nearby observations are paired only within a period"
     if timing.lag is None or timing.lag.length == 0:
         return f"{same}." if clustered else f"{same}, so serial correlation is not allowed for."

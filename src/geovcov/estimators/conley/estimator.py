@@ -140,7 +140,7 @@ def conley(
         facts={
             "cutoff": near.written(cutoff),
             "automatic": automatic,
-            "time": citation.in_time(timing, bool(clusters)),
+            "time": citation.in_time(timing, bool(clusters), len(near) < design.nobs),
             "uncounted": uncounted,
             "clusters": {name: int(codes.max()) + 1 for name, codes in clusters.items()},
         },

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geovcov.core.design import Design
-from geovcov.errors import MISFIT, TREND, listing, warn_about
+from geovcov.errors import MISFIT, OTHERS_PASS, TREND, listing, warn_about
 from geovcov.estimators.matern import tuning
 from geovcov.estimators.matern.clusters import MOST_EXACT_CLUSTERS
 from geovcov.estimators.matern.fit import FittedErrorModel
@@ -32,7 +32,8 @@ def label(fit: FittedErrorModel, spec: Specification) -> str:
     parts = ["no spatial structure"]
     if p.spatial:
         reach = f"range {layout.sites.written(p.range)}"
-        parts = [f"smoothness {p.smoothness:g}", reach, f"structure {p.structure:.2f}"]
+        bound = ["range on its bound"] * _is_on_bound(fit, spec)
+        parts = [f"smoothness {p.smoothness:g}", reach, *bound, f"structure {p.structure:.2f}"]
     if layout.panel is not None:
         parts.append(f"AR(1) {p.autocorrelation:.2f}")
     shocks = [*filter(None, [spec.groups.of_sites]), *spec.groups.others]
@@ -84,7 +85,7 @@ def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
             "The label and the details only sum up the fitted covariance. "
             "error_model.table has its components."
         )
-    elif fit.fits and fit.fits[0].range_on_bound:
+    elif _is_on_bound(fit, spec):
         notes.append(_judge_bound(fit))
     return notes
 
@@ -106,6 +107,11 @@ def _is_exact(fit: FittedErrorModel, spec: Specification) -> bool:
     return all(one.likelihood.exact for one in fit.fits) if fit.fits else spec.layout.exact
 
 
+def _is_on_bound(fit: FittedErrorModel, spec: Specification) -> bool:
+    """For a model that has one range."""
+    return spec.periods is None and any(one.range_on_bound for one in fit.fits)
+
+
 def _judge_bound(fit: FittedErrorModel) -> str:
     """An endless range is common, and usually matters to the intercept alone."""
     (fitted,), design = fit.fits, fit.design
@@ -121,11 +127,12 @@ def _judge_bound(fit: FittedErrorModel) -> str:
     if trending.any() and _fits_better_as_trend(fitted):
         moved |= trending
     if (moved & design.varying).any() or moved.all():
+        others = OTHERS_PASS if (design.varying & ~moved).any() else ""
         warn_about(
             names[moved],
             "The residuals have a trend, which matters to the standard error of "
-            f"{listing(names[moved])}. {_ON_BOUND} If you report such a term, add a trend in the "
-            "coordinates where there is none, or region effects, or use gv.detrend(fit, 'lbmgls').",
+            f"{listing(names[moved])}. {_ON_BOUND} Add a trend in the coordinates where there is "
+            f"none, or region effects, or use gv.detrend(fit, 'lbmgls').{others}",
             TREND,
         )
     return note

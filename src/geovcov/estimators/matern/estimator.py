@@ -10,7 +10,7 @@ from geovcov.core.design import Design
 from geovcov.core.distributions import Student
 from geovcov.core.fit_summary import FitSummary
 from geovcov.core.inference import Inference, assemble
-from geovcov.core.method import Method
+from geovcov.core.method import Method, Options
 from geovcov.core.option import CLUSTER, Option, When
 from geovcov.data.locations import Where
 from geovcov.estimators.matern import citation
@@ -81,7 +81,7 @@ def matern(
 
         main, notes = fits[0], [note for fit in fits for note in fit_notes(fit, spec)]
         details, diagnostics = diagnose_fit(design, where, main.summary, main.residuals)
-        if spec.robust and not spec.paper and groups != []:
+        if _advises_on_groups(fixed | {"groups": groups}):
             notes += advise_on_groups(main.design, spec, main.residuals, np.diag(vcov))
     details |= fit_details(main, spec)
     if not spec.paper:
@@ -110,6 +110,10 @@ def _corrected(fits: list[FittedErrorModel], spec: Specification) -> tuple[Array
     variances, df, misspecification_z = contrasts.variances(np.eye(len(fits[0].design.names)))
     warn_of_misfit(fits[0].design, misspecification_z)
     return contrasts.covariance(variances), CorrectedStudent(df, contrasts.without_caches())
+
+
+def _advises_on_groups(options: Options) -> bool:
+    return not options["preset"] and options["robust"] is not False and options["groups"] != []
 
 
 METHOD = Method(
@@ -170,6 +174,7 @@ METHOD = Method(
     },
     fewest_sites=FEWEST_SITES,
     reads_panel=True,
+    advises_on_groups=_advises_on_groups,
     can={"panels": True, "clusters": True, "exact_fits": True},
     exceptions="In a panel, Kelly's preset fits its errors without the absorbed effects, but "
     "with any dummies.",

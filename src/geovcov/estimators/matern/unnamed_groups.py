@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 
 from geovcov.core.design import Design
 from geovcov.data.groupings import column_groupings
-from geovcov.errors import listing, warn_about
+from geovcov.errors import OTHERS_PASS, listing, warn_about
 from geovcov.estimators.matern import tuning
 from geovcov.estimators.matern.specification import Specification
 from geovcov.regression.fixed_effects import Absorber, crossed, dummies, nested
@@ -60,7 +60,7 @@ def advise_on_groups(
         finding = f"The residuals and {listing(terms, 30)} both have shocks by {name}"
         advice = f"Consider groups=[{name!r}]."
         if (design.varying & ~shocked).any():
-            advice += " The other terms pass, so this matters only if you report one named here."
+            advice += OTHERS_PASS
         if spec.periods is None or not pairs.are_areas:
             warn_about(terms, f"{finding}, so the standard error may be too small. {advice}")
             return []

@@ -14,6 +14,7 @@ from geovcov.errors import GeovcovError
 from geovcov.hosts.bridge import is_fit
 from geovcov.output.citation.procedures import describe
 from geovcov.output.tables.columns import Column
+from geovcov.output.tables.latex import checked_for_pdflatex, latex_text
 from geovcov.output.tables.selection import Selection
 from geovcov.procedures.own_method import own_inference
 from geovcov.utils import prose
@@ -37,7 +38,8 @@ def cite(result: Any = (), format: str = "text", *, keep: Any = None) -> str:
         read as a table's columns, and a dict names them, or names panels of them. Without a result,
         it cites geovcov alone.
     format
-        ``"text"`` for the paragraph and its references, or ``"bibtex"`` for their entries.
+        ``"text"`` for the paragraph and its references; ``"latex"`` for the paragraph, escaped and
+        with natbib's citations; or ``"bibtex"`` for the entries that those need.
     keep
         The terms that your table shows, as `esttab` takes them. The degrees of freedom are then
         given for those alone.
@@ -45,7 +47,7 @@ def cite(result: Any = (), format: str = "text", *, keep: Any = None) -> str:
     Returns
     -------
     str
-        Plain text, with each paragraph on one line.
+        Each paragraph is on one line.
 
     Examples
     --------
@@ -56,7 +58,7 @@ def cite(result: Any = (), format: str = "text", *, keep: Any = None) -> str:
     >>> gv.cite(fit, format="bibtex").splitlines()[0]
     '@article{conley1999,'
     """
-    choice("format", format, ("text", "bibtex"))
+    choice("format", format, ("text", "latex", "bibtex"))
     return Citation.of(result, keep).written(format)
 
 
@@ -81,8 +83,20 @@ class Citation(NamedTuple):
         if format == "bibtex":
             return Text("\n\n".join(work.bibtex for work in listed) + "\n")
         year = years(listed)
+        if format == "latex":
+            return Text(checked_for_pdflatex(_with_natbib(self.text, listed, year)) + "\n")
         lines = [f"{work.reference(year[work.key])} {work.link}".strip() for work in listed]
         return Text("\n\n".join([self.text, "References", *lines]))
+
+
+def _with_natbib(text: str, listed: list[Work], year: Mapping[str, str]) -> str:
+    latex = "\n\n".join(map(latex_text, text.split("\n\n")))
+    # One work's authors may end with another's, as Conley and Kelly do with Kelly.
+    for work in sorted(listed, key=lambda work: -len(work.authors)):
+        for command, mark in (("citet", prose.by), ("citep", prose.see)):
+            plain = latex_text(prose.with_citations(mark(work.key), year))
+            latex = latex.replace(plain, f"\\{command}{{{work.key}}}")
+    return latex
 
 
 class _Entry(NamedTuple):

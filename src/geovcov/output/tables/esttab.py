@@ -189,7 +189,7 @@ def esttab(
         )
         layers.append([further_column(*one, selection.terms, level) for one in each])
     terms = shown.of_terms(selection.terms)
-    table_notes.warn_of_further_rows(layers, below, terms, panels)
+    table_notes.warn_of_further_rows(layers, below, panels)
     body = [
         table_rows.coefficient_rows(term, label, layers, below, legend, digits)
         for term, label in terms.items()

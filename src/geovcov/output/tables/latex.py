@@ -32,7 +32,10 @@ _LINE = 75
 
 
 def as_latex(table: Table) -> str:
-    text = _written(table)
+    return checked_for_pdflatex(_written(table))
+
+
+def checked_for_pdflatex(text: str) -> str:
     if strange := dict.fromkeys(_BEYOND_PDFLATEX.findall(text)):
         warn(
             f"pdflatex stops at {listing(strange)} unless a package sets them. Compile with "
@@ -44,7 +47,8 @@ def as_latex(table: Table) -> str:
 def _written(table: Table) -> str:
     def mark(stars: str) -> str:
         command = "textsuperscript" if table.fragment else "sym"  # a fragment can define nothing
-        return f"\\{command}{{{stars if set(stars) == {'*'} else _latex(stars)}}}" if stars else ""
+        text = stars if set(stars) == {"*"} else latex_text(stars)
+        return f"\\{command}{{{text}}}" if stars else ""
 
     def line(row: Row) -> str:
         if len(row) == 1:
@@ -57,7 +61,7 @@ def _written(table: Table) -> str:
     gap = "\n\\addlinespace\n" if table.gaps else "\n"
     sections = (gap.join(map(lines, section)) for section in table.sections)
     rows = "\n\\midrule\n".join([_headings(table) + lines(table.head), *sections])
-    notes = table.written_notes(_latex, mark, " $p<$ ")
+    notes = table.written_notes(latex_text, mark, " $p<$ ")
     if table.fragment:
         return "".join(f"% {one_line(note)}\n" for note in notes) + rows + "\n"
     width = sum(max(_length(_cell(c)) + 4 for c in cells) for cells in table.columns)
@@ -78,18 +82,18 @@ def _written(table: Table) -> str:
     ]
     if not table.title and not table.tex_label:
         return "\n".join(["{", *parts, "}\n"])
-    caption = f"\\caption{{{_latex(table.title)}}}{_label(table.tex_label)}"
+    caption = f"\\caption{{{latex_text(table.title)}}}{_label(table.tex_label)}"
     return "\n".join([r"\begin{table}[htbp]\centering", caption, *parts, "\\end{table}\n"])
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     signs = str.maketrans(_LATEX | {"\0": "{}"})
     return escaped(text, lambda part: one_line(part).replace("--", "-\0-").translate(signs))
 
 
 def _cell(one: Cell) -> str:
     if not one.figure:
-        return _latex(one.text)
+        return latex_text(one.text)
     text = re.sub(r"([{}])", r"\\\1", re.sub(r"(?<!e)-", "$-$", one.text))
     return text.replace("inf", r"$\infty$").replace(" U ", r" $\cup$ ").replace("$$", "")
 
@@ -97,7 +101,7 @@ def _cell(one: Cell) -> str:
 def _headings(table: Table) -> str:
     cells, rules, first = [""], "", 2
     for name, width in table.groups:
-        cells.append(f"\\multicolumn{{{width}}}{{c}}{{{_latex(name)}}}")
+        cells.append(f"\\multicolumn{{{width}}}{{c}}{{{latex_text(name)}}}")
         rules += f"\\cmidrule(lr){{{first}-{first + width - 1}}}" if name else ""
         first += width
     return f"{' & '.join(cells)} \\\\\n{rules}\n" if table.groups else ""

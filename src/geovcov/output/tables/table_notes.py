@@ -60,27 +60,12 @@ def warning_notes(
     return notes
 
 
-def warn_of_further_rows(
-    layers: list[Layer], below: str, shown: Mapping[Key, str], panels: Panels
-) -> None:
+def warn_of_further_rows(layers: list[Layer], below: str, panels: Panels) -> None:
     """Each warning names its row and columns, or it would be taken for one about the fit."""
     for layer, kind in zip(layers, bracket_names(layers, below), strict=True):
-        said = (
-            (text, j, text)
-            for j, column in enumerate(layer)
-            if column
-            for text in (_of_shown_terms(one, column, shown) for one in column.unheard)
-        )
+        said = ((text, j, text) for j, c in enumerate(layer) if c for text in c.unheard)
         for fits, texts in _grouped(said):
             warn(f"The also= row in {kind}{panels.named(fits) or ', every column'}: {texts[0]}")
-
-
-def _of_shown_terms(warning: str, column: Column, shown: Mapping[Key, str]) -> str:
-    """After its first sentence, a warning may give the figures of a term that is left out."""
-    if column.hidden(shown).isdisjoint(getattr(warning, "terms", ())):
-        return warning
-    fault = "".join(_labelled(_fault(warning, column, shown), shown))
-    return f"{fault}. For the whole warning, make the table with every term shown."
 
 
 def _faults(column: Column, shown: Mapping[Key, str]) -> list[str]:

@@ -15,7 +15,7 @@ from geovcov.core.design import Design
 from geovcov.core.inference import Inference
 from geovcov.core.method import Method, Options
 from geovcov.core.pair_kernel import Sandwich, VarianceMoments
-from geovcov.errors import listing, warn_about
+from geovcov.errors import OTHERS_PASS, listing, warn_about
 from geovcov.models.derived import endogenous_terms, score_components
 from geovcov.models.terms import terms_of_interest
 from geovcov.pipeline.bias import exact, sampled
@@ -74,10 +74,9 @@ def check_bias(
     failing = known & ~explained & ((sizes > limits) | (moments.expected_ratio < _LEAST_RATIO))
     names, notes = np.array(design.names), found.notes
     if (failing & wanted).any():
-        rest = " The other terms pass, so this matters only if you report one named here."
         passing = (wanted & ~failing & ~explained).any()
         message = _message(design, method, found.options, moments, sizes, failing & wanted)
-        warn_about(names[failing & wanted], message + (rest if passing else ""))
+        warn_about(names[failing & wanted], message + (OTHERS_PASS if passing else ""))
     if (liberal := oversized & wanted & ~failing & (sizes > _NOTED_SIZE)).any():
         notes += (
             f"Even with independent errors, a 5% test of {listing(names[liberal], 3)} rejects up "

@@ -40,7 +40,8 @@ from geovcov.utils.progress import clocked
 from geovcov.utils.threads import single_blas
 
 MOST_SITES = 30_000
-_FREQUENCIES, _ALPHA = 15, 0.10
+_FREQUENCIES = 15
+_ALPHA = 0.10
 
 
 @clocked("Testing for a unit root")
