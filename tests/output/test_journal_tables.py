@@ -67,6 +67,11 @@ def printed(folder, body):
     return subprocess.check_output(["pdftotext", "-layout", "paper.pdf", "-"], cwd=folder).decode()
 
 
+def test_an_options_value_opens_with_an_opening_quote(fits, tmp_path):
+    table = gv.esttab(fits[0], format="latex", notes="Kelly's is preset='paper'")
+    assert "Kelly’s is preset=‘paper’" in printed(tmp_path, table)
+
+
 def test_the_rows_that_journals_want(fits):
     found = by_stub(fits, **LAYOUT)
     assert lines(fits, **LAYOUT)[1] == ["", "Pooled & plain", "", "Within"]

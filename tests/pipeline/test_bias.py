@@ -284,7 +284,7 @@ def test_a_warning_about_several_terms_gives_each_its_own_rate():
     frame["tax"] = 1.0 * frame.state.isin([1, 2])
     rng, rejected = np.random.default_rng(0), []
     found = gv.fit("y ~ law + tax", frame, "bch", clusters="state").spatial
-    (said,) = (one for one in found.warnings if "By term" in one)
+    (said,) = (one for one in found.warnings if "% for law" in one)
     x = np.column_stack([np.ones(120), frame.law, frame.tax])
     a, critical = np.linalg.pinv(x), (found.table.upper - found.table.estimate) / found.table.se
 

@@ -51,8 +51,8 @@ def _corrected(found: Inference) -> Sentences:
         "The variance that this model implies for each estimate is then rescaled by the ratio of a "
         f"distance-weighted sum of products of the scores {see('conley1999')} to that sum's "
         f"expectation under the model, in the manner of {by('bell2002')}. A further term, "
-        "which can only raise the variance, allows for scores that cancel within a compact treated "
-        "area.",
+        "which can only raise the variance, guards against understating it when the treated places "
+        "lie close together.",
         f"Observations in {clusterings(facts['clusters'])} may also be correlated at any distance: "
         "the variance is raised where the clusters' sums of scores call for it."
         if counts

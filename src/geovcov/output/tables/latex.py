@@ -88,7 +88,12 @@ def _written(table: Table) -> str:
 
 def latex_text(text: str) -> str:
     signs = str.maketrans(_LATEX | {"\0": "{}"})
-    return escaped(text, lambda part: one_line(part).replace("--", "-\0-").translate(signs))
+
+    def escape(part: str) -> str:
+        latex = one_line(part).replace("--", "-\0-").translate(signs)
+        return latex.replace("='", "=`")  # the quote that opens an option's value
+
+    return escaped(text, escape)
 
 
 def _cell(one: Cell) -> str:

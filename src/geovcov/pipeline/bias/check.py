@@ -146,38 +146,39 @@ def _message(
     sizes: Array,
     terms: Mask,
 ) -> str:
+    endogenous = endogenous_terms(design)  # hosts put them last, where the list may be cut short
+    names = sorted(np.array(design.names)[terms], key=lambda name: name not in endogenous)
     worst = np.flatnonzero(terms)[np.lexsort((moments.expected_ratio[terms], -sizes[terms]))[0]]
-    ratio, df, lost = (
-        moments.expected_ratio[worst],
-        moments.df[worst],
-        1 - moments.expected_ratio[worst],
+    ratio, df = moments.expected_ratio[worst], moments.df[worst]
+    finding = (
+        f"{method.name} recovers {ratio:.0%} of the variance{' of the worst' * (len(names) > 1)}, "
+        f"on {max(df, 1):.3g} effective degrees of freedom"
     )
-    whose = "its variance" if terms.sum() == 1 else f"the variance of {design.names[worst]}"
-    outcome = f", so that a 5% test rejects about {sizes[worst]:.0%} of true nulls."
     if moments.exact_test:
-        outcome = ". Read the p-value and the interval, and do not compare t with 1.96."
+        finding += ". Read the p-value and the interval, and do not compare t with 1.96"
+    elif len(names) == 1:
+        finding = f"a 5% test rejects about {sizes[worst]:.0%} of true nulls, as {finding}"
+    else:
+        rates = listing(f"{sizes[design.index_of(name)]:.0%} for {name}" for name in names)
+        finding = f"a 5% test rejects true nulls at a rate of about {rates}, as {finding}"
+
+    remedy = "" if method.fallback else method.advice(options)
     if _too_many_pairs(moments)[worst]:
-        cause = (
-            f"It takes in {moments.share:.0%} of all pairs, over which scores sum to zero. "
-            "Keep fewer pairs, as with a shorter cutoff or smaller clusters."
-        )
-    elif df > 20 and design.parameters / design.nobs > lost / 2:
+        cause = f"It takes in {moments.share:.0%} of all pairs, over which scores sum to zero."
+        remedy = "Keep fewer pairs, as with a shorter cutoff or smaller clusters."
+    elif df > 20 and design.parameters / design.nobs > (1 - ratio) / 2:
         cause = (
             f"The model spends {design.parameters:,} parameters on {design.nobs:,} rows, which "
-            "these options do not make up for. Use a small-sample factor."
+            "these options do not make up for."
         )
+        remedy = "Use a small-sample factor."
     else:
         cause = (
             "The estimate rests on a few rows or groups of rows, within which its scores cancel."
         )
-    advice = f"vcov={method.fallback!r} avoids that." if method.fallback else method.advice(options)
-    endogenous = endogenous_terms(design)  # hosts put them last, where the list may be cut short
-    names = sorted(np.array(design.names)[terms], key=lambda name: name not in endogenous)
-    if len(names) > 1 and not moments.exact_test:
-        rates = [f"{sizes[design.index_of(name)]:.0%} for {name}" for name in names]
-        outcome += f" By term, that rate is {listing(rates)}."
+    other = method.fallback and f"vcov={method.fallback!r} avoids that."
+    advice = f"{remedy} {other}".strip()
     return (
         f"The standard error of {listing(names)} is unreliable on this design. Even with "
-        f"independent errors of equal variance, {method.name} recovers {ratio:.0%} of {whose}, "
-        f"on {max(df, 1):.3g} effective degrees of freedom{outcome} {cause} {advice}"
+        f"independent errors of equal variance, {finding}. {cause} {advice}"
     )
