@@ -101,20 +101,23 @@ def trade(outcome, placebo, reach, draws):
     frame["shares"] = frame.levels / frame.groupby("b").levels.transform("sum")
     frame["log_distance"] = np.log(frame.distw)
     formula = f"{outcome} ~ x + log_distance + rta + contig | a + b"
-    nearby = {"cutoff": MAPS["countries"][1], "locations": places.reset_index(), "on": "index"}
+    located = {"locations": places.reset_index(), "on": "index"}
     root = correlation_root(places, reach)
+
+    def test(fit, **options):
+        found = gv.infer(fit, "dyadic", **PAIR, **options)
+        return found.table.p["x"], any("x" in getattr(w, "terms", ()) for w in found.warnings)
+
     for _ in range(draws):
         trait = root @ rng.normal(size=len(places))
         own, partners = trait[frame.a], trait[frame.b]
         club = 1.0 * (own > 0) * (partners > 0)
         frame["x"] = club if placebo == "club" else (own + partners) * frame.log_distance
         fit = pf.fepois(formula, frame, vcov={"CRV1": "a+b"})
-        plain, extended = (gv.infer(fit, "dyadic", **PAIR, **place) for place in ({}, nearby))
-        row = {"Two-way clusters": (fit.pvalue()["x"], False)}
-        for head, found in {"`dyadic`": plain, "Cutoff": extended}.items():
-            warned = any("x" in getattr(message, "terms", ()) for message in found.warnings)
-            row[head] = found.table.p["x"], warned
-        yield row | {"The longer": np.fmax(row["`dyadic`"], row["Cutoff"])}
+        row = {"Two-way clusters": (fit.pvalue()["x"], False), "`dyadic`": test(fit)}
+        for km in MAPS["countries"][1:]:  # the longer interval has the larger p
+            row[f"Longer, {km:,} km"] = np.fmax(row["`dyadic`"], test(fit, cutoff=km, **located))
+        yield row
 
 
 def china():
