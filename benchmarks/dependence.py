@@ -103,6 +103,8 @@ def trade(outcome, placebo, reach, draws):
     formula = f"{outcome} ~ x + log_distance + rta + contig | a + b"
     located = {"locations": places.reset_index(), "on": "index"}
     root = correlation_root(places, reach)
+    # Neighbours are likelier to be in the club together, and their real trade is unusual.
+    expected_club = 1 / 4 + np.arcsin((root @ root.T)[frame.a, frame.b]) / (2 * np.pi)
 
     def test(fit, **options):
         found = gv.infer(fit, "dyadic", **PAIR, **options)
@@ -111,11 +113,11 @@ def trade(outcome, placebo, reach, draws):
     for _ in range(draws):
         trait = root @ rng.normal(size=len(places))
         own, partners = trait[frame.a], trait[frame.b]
-        club = 1.0 * (own > 0) * (partners > 0)
+        club = (own > 0) * (partners > 0) - expected_club
         frame["x"] = club if placebo == "club" else (own + partners) * frame.log_distance
         fit = pf.fepois(formula, frame, vcov={"CRV1": "a+b"})
         row = {"Two-way clusters": (fit.pvalue()["x"], False), "`dyadic`": test(fit)}
-        for km in MAPS["countries"][1:]:  # the longer interval has the larger p
+        for km in MAPS["countries"][1:]:  # the larger p of those that exist, and either's warning
             row[f"Longer, {km:,} km"] = np.fmax(row["`dyadic`"], test(fit, cutoff=km, **located))
         yield row
 
@@ -151,13 +153,15 @@ def shift_share(divisor, draws):
 
 
 def sizes(study, designs, draws):
-    """A cell is the share of 5% tests that reject, and says if most draws warned."""
+    """A cell is the share of draws that reject. It says if most warned, and if any had no test."""
     heads = None
     for title, setting in designs.items():
         found, cells = pd.DataFrame(study(*setting, draws)), {}
         for method, column in found.items():
             p, warned = np.transpose(column.tolist())
             cells[method] = f"{np.mean(p < 0.05):.1%}" + ", warns" * bool(warned.mean() > 0.5)
+            if missing := np.isnan(p).mean():
+                cells[method] += f" ({missing:.1%} none)"
         if heads is None:
             heads = list(cells)
             print(f"\n| Design | {' | '.join(heads)} |\n" + "|---" * (len(heads) + 1) + "|")

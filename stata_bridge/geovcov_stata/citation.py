@@ -32,7 +32,11 @@ def shown(line: str) -> str:
         )
     keys = memory.macro("cite_keys").split()
     found = Citation(memory.macro("cite"), keys, memory.macro("cite_version"))
-    if given:
-        return "\n".join(map(found.written, given))
-    paragraphs = found.written("text").split("\n\n")
+    return "\n".join(_written(found, format) for format in given or ["text"])
+
+
+def _written(found: Citation, format: str) -> str:
+    if format == "bibtex":
+        return found.written(format)
+    paragraphs = found.written(format).split("\n\n")
     return "\n" + "\n\n".join("\n".join(output.wrapped(text)) for text in paragraphs)

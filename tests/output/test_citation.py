@@ -230,9 +230,9 @@ def test_in_latex_every_citation_is_a_command_and_the_rest_is_text(tmp_path):
 
     if not all(map(shutil.which, ("pdflatex", "bibtex", "pdftotext"))):
         pytest.skip("pdflatex, bibtex and pdftotext are not installed")
-    start = r"\documentclass{article}\usepackage[round]{natbib}\begin{document}"
-    end = r"\bibliographystyle{plainnat}\bibliography{methods}\end{document}"
-    (tmp_path / "paper.tex").write_text(start + latex + end, "utf-8")
+    (paper,) = re.findall(r"```latex\n(.*?)```", (ROOT / "docs/citing.md").read_text("utf-8"), re.S)
+    (tmp_path / "paper.tex").write_text(paper, "utf-8")
+    (tmp_path / "methods.tex").write_text(latex, "utf-8")
     (tmp_path / "methods.bib").write_text(bibtex, "utf-8")
     for program in ("pdflatex", "bibtex", "pdflatex", "pdflatex"):
         subprocess.run([program, "paper"], cwd=tmp_path, check=True, input=b"")
@@ -241,7 +241,7 @@ def test_in_latex_every_citation_is_a_command_and_the_rest_is_text(tmp_path):
 
 
 def test_conley_says_when_it_pools_the_rows_of_a_site():
-    pooled = "Time plays no part"
+    pooled = "All observations at one site"
     assert pooled in said(fit("conley", data=PANEL, cutoff=100))
     assert pooled not in said(fit("conley", data=PANEL, cutoff=100, **IN_TIME))
     assert pooled not in said(fit("conley", cutoff=100))
@@ -314,8 +314,10 @@ def test_a_range_on_its_bound_and_a_sites_own_shock_are_told():
     twice = pd.concat([TOWNS.assign(y=3 * TOWNS.w + 0.1 * one) for one in noise], ignore_index=True)
     for words, data in {"the longest that": trending, "one site share": twice}.items():
         assert words in said(fit("matern", data=data)) and words not in said(fit("matern"))
-    tables = [gv.esttab(fit("matern", data=data), format="csv") for data in (trending, TOWNS)]
-    assert ["range on its bound" in table for table in tables] == [True, False]
+    panel = fit("matern", data=PANEL.assign(y=PANEL.lat + 0.2 * PANEL.y), **IN_TIME)
+    for one in (fit("matern", data=trending), panel):
+        assert "range on its bound" in one.spatial.label and "the longest that" in said(one)
+    assert "bound" not in fit("matern").spatial.label
 
 
 def test_a_panel_is_named_without_its_columns_where_they_agree():

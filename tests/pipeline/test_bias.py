@@ -279,6 +279,14 @@ def test_squared_residuals_of_a_few_treated_rows_are_warned_of():
     assert not complaint(gv.fit("y ~ many", frame, "matern_hac").spatial)
 
 
+def test_a_method_without_a_fallback_gives_its_own_remedy_for_too_many_pairs():
+    a, b = np.nonzero(~np.eye(8, dtype=bool))
+    y, x = np.random.default_rng(0).normal(size=(2, len(a)))
+    frame = pd.DataFrame({"a": a, "b": b, "y": y, "x": x})
+    said = complaint(gv.fit("y ~ x", frame, "dyadic", members=["a", "b"]).spatial)
+    assert "of all pairs" in said and "more members" in said and "cutoff" not in said
+
+
 def test_a_warning_about_several_terms_gives_each_its_own_rate():
     frame = towns(120).assign(law=lambda f: 1.0 * (f["id"] % 20 == 0), state=lambda f: f["id"] % 20)
     frame["tax"] = 1.0 * frame.state.isin([1, 2])

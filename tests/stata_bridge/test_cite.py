@@ -25,6 +25,7 @@ def test_it_prints_what_python_does_and_changes_nothing():
     assert words(gv.cite(expected, "bibtex")) in words(shown(stata.run("geovcov cite, bib")))
     both = gv.cite(expected, "latex") + gv.cite(expected, "bibtex")
     assert words(both) in words(shown(stata.run("geovcov cite, latex bib")))
+    assert max(map(len, stata.run("geovcov cite, latex").output)) <= 78
     assert all(stata.e[name] is value for name, value in before.items())
     assert "LBM-GLS" in shown(stata.run("geovcov detrend").run("geovcov cite"))
 

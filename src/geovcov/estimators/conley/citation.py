@@ -50,7 +50,7 @@ def _factor(found: Inference) -> str:
 
 def in_time(timing: Timing, clustered: bool, shared_sites: bool) -> str:
     if timing.periods is None:
-        pooled = "Time plays no part in the weights, and all observations at one site are paired."
+        pooled = "All observations at one site, or at sites within the cutoff, are paired."
         return pooled if shared_sites else ""
     same = "Nearby observations are paired only within a period"
     if timing.lag is None or timing.lag.length == 0:

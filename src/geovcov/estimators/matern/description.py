@@ -32,7 +32,7 @@ def label(fit: FittedErrorModel, spec: Specification) -> str:
     parts = ["no spatial structure"]
     if p.spatial:
         reach = f"range {layout.sites.written(p.range)}"
-        bound = ["range on its bound"] * _is_on_bound(fit, spec)
+        bound = ["range on its bound"] * fit.range_on_bound
         parts = [f"smoothness {p.smoothness:g}", reach, *bound, f"structure {p.structure:.2f}"]
     if layout.panel is not None:
         parts.append(f"AR(1) {p.autocorrelation:.2f}")
@@ -85,7 +85,7 @@ def fit_notes(fit: FittedErrorModel, spec: Specification) -> list[str]:
             "The label and the details only sum up the fitted covariance. "
             "error_model.table has its components."
         )
-    elif _is_on_bound(fit, spec):
+    elif fit.range_on_bound:
         notes.append(_judge_bound(fit))
     return notes
 
@@ -105,11 +105,6 @@ def warn_of_misfit(design: Design, misspecification_z: Array) -> None:
 
 def _is_exact(fit: FittedErrorModel, spec: Specification) -> bool:
     return all(one.likelihood.exact for one in fit.fits) if fit.fits else spec.layout.exact
-
-
-def _is_on_bound(fit: FittedErrorModel, spec: Specification) -> bool:
-    """For a model that has one range."""
-    return spec.periods is None and any(one.range_on_bound for one in fit.fits)
 
 
 def _judge_bound(fit: FittedErrorModel) -> str:

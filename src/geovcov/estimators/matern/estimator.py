@@ -86,7 +86,6 @@ def matern(
     details |= fit_details(main, spec)
     if not spec.paper:
         details |= {"df_min": reference.df.min(), "df_max": reference.df.max()}
-    on_bound = any(one.range_on_bound for one in main.fits)
     found = assemble(
         design,
         vcov,
@@ -97,7 +96,7 @@ def matern(
         diagnostics=diagnostics,
         error_model=main.model.without_caches(),
         resolved_options=spec.options,
-        facts=citation.facts(spec) | {"equations": len(fits), "on_bound": on_bound},
+        facts=citation.facts(spec) | {"equations": len(fits), "on_bound": main.range_on_bound},
     )
     return replace(found, model=model)
 

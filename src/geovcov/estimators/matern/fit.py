@@ -27,6 +27,12 @@ class FittedErrorModel:
     """Those that it was fitted to."""
     fits: list[Fitted]
 
+    @property
+    def range_on_bound(self) -> bool:
+        """Whether the summary's range is that of a fit whose search ended on its upper bound."""
+        reach = self.summary.parameters.range
+        return any(f.range_on_bound and np.isclose(f.parameters.range, reach) for f in self.fits)
+
 
 def fit_error_model(design: Design, spec: Specification) -> FittedErrorModel:
     if spec.paper:  # it fits a GLM's score residuals, which are Pearson's over this

@@ -14,7 +14,7 @@ from geovcov.errors import GeovcovError
 from geovcov.hosts.bridge import is_fit
 from geovcov.output.citation.procedures import describe
 from geovcov.output.tables.columns import Column
-from geovcov.output.tables.latex import checked_for_pdflatex, latex_text
+from geovcov.output.tables.latex import latex_text
 from geovcov.output.tables.selection import Selection
 from geovcov.procedures.own_method import own_inference
 from geovcov.utils import prose
@@ -84,12 +84,13 @@ class Citation(NamedTuple):
             return Text("\n\n".join(work.bibtex for work in listed) + "\n")
         year = years(listed)
         if format == "latex":
-            return Text(checked_for_pdflatex(_with_natbib(self.text, listed, year)) + "\n")
+            return Text(_with_natbib(self.text, listed, year) + "\n")
         lines = [f"{work.reference(year[work.key])} {work.link}".strip() for work in listed]
         return Text("\n\n".join([self.text, "References", *lines]))
 
 
 def _with_natbib(text: str, listed: list[Work], year: Mapping[str, str]) -> str:
+    """From the plain text, since that is all that Stata keeps."""
     latex = "\n\n".join(map(latex_text, text.split("\n\n")))
     # One work's authors may end with another's, as Conley and Kelly do with Kelly.
     for work in sorted(listed, key=lambda work: -len(work.authors)):

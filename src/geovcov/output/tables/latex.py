@@ -32,10 +32,7 @@ _LINE = 75
 
 
 def as_latex(table: Table) -> str:
-    return checked_for_pdflatex(_written(table))
-
-
-def checked_for_pdflatex(text: str) -> str:
+    text = _written(table)
     if strange := dict.fromkeys(_BEYOND_PDFLATEX.findall(text)):
         warn(
             f"pdflatex stops at {listing(strange)} unless a package sets them. Compile with "

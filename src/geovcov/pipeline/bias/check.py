@@ -150,35 +150,33 @@ def _message(
     names = sorted(np.array(design.names)[terms], key=lambda name: name not in endogenous)
     worst = np.flatnonzero(terms)[np.lexsort((moments.expected_ratio[terms], -sizes[terms]))[0]]
     ratio, df = moments.expected_ratio[worst], moments.df[worst]
-    finding = (
+    recovered = (
         f"{method.name} recovers {ratio:.0%} of the variance{' of the worst' * (len(names) > 1)}, "
-        f"on {max(df, 1):.3g} effective degrees of freedom"
+        f"on {max(df, 1):.3g} effective degrees of freedom."
     )
     if moments.exact_test:
-        finding += ". Read the p-value and the interval, and do not compare t with 1.96"
+        finding = f"{recovered} Read the p-value and the interval, and do not compare t with 1.96."
     elif len(names) == 1:
-        finding = f"a 5% test rejects about {sizes[worst]:.0%} of true nulls, as {finding}"
+        finding = f"a 5% test rejects about {sizes[worst]:.0%} of true nulls, as {recovered}"
     else:
         rates = listing(f"{sizes[design.index_of(name)]:.0%} for {name}" for name in names)
-        finding = f"a 5% test rejects true nulls at a rate of about {rates}, as {finding}"
+        finding = f"a 5% test rejects true nulls at a rate of about {rates}, as {recovered}"
 
-    remedy = "" if method.fallback else method.advice(options)
     if _too_many_pairs(moments)[worst]:
         cause = f"It takes in {moments.share:.0%} of all pairs, over which scores sum to zero."
-        remedy = "Keep fewer pairs, as with a shorter cutoff or smaller clusters."
+        if method.fallback:  # the others have a remedy of their own
+            cause += " Keep fewer pairs, as with a shorter cutoff or smaller clusters."
     elif df > 20 and design.parameters / design.nobs > (1 - ratio) / 2:
         cause = (
             f"The model spends {design.parameters:,} parameters on {design.nobs:,} rows, which "
-            "these options do not make up for."
+            "these options do not make up for. Use a small-sample factor."
         )
-        remedy = "Use a small-sample factor."
     else:
         cause = (
             "The estimate rests on a few rows or groups of rows, within which its scores cancel."
         )
-    other = method.fallback and f"vcov={method.fallback!r} avoids that."
-    advice = f"{remedy} {other}".strip()
+    advice = f"vcov={method.fallback!r} avoids that." if method.fallback else method.advice(options)
     return (
         f"The standard error of {listing(names)} is unreliable on this design. Even with "
-        f"independent errors of equal variance, {finding}. {cause} {advice}"
+        f"independent errors of equal variance, {finding} {cause} {advice}"
     )
