@@ -294,4 +294,4 @@ def test_a_shorter_cutoff_is_advised_only_if_there_is_one(cutoff):
     with pytest.warns(gv.GeovcovWarning) as caught:
         gv.fit("y ~ x", pairs, "dyadic", family="poisson", members=["id_x", "id_y"], **near)
     said = next(text for one in caught if "unreliable" in (text := str(one.message)))
-    assert ("cutoff" in said) == bool(cutoff) and "in shares" in said
+    assert ("cutoff" in said) == bool(cutoff) and "on shares" in said

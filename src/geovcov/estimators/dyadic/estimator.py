@@ -118,10 +118,10 @@ def _report_split_units(dyads: Dyads, where: Where) -> None:
 
 
 def _remedy(options: Options) -> str:
-    shorter = ", or a shorter cutoff" if options.get("cutoff") else ""
+    both = " Report the longer of the intervals with and without the cutoff."
     return (
-        f"It needs more members among whom the term varies{shorter}. If a few large flows carry a "
-        "Poisson fit in levels, show it in shares too: each flow over its destination's total."
+        f"It needs more members among whom the term varies.{both * bool(options.get('cutoff'))} "
+        "With PPML, tests on shares of each destination's total are more reliable than on levels."
     )
 
 
