@@ -2,7 +2,7 @@
 
     python benchmarks/validity.py [--draws 1000] [--keep FOLDER] [--only TEXT] [--methods ...]
 
-prints the tables of docs/validity.md and docs/trends.md, in about five hours of one core. With
+prints the tables of docs/validity.md and docs/trends.md, in about seven hours of one core. With
 --keep, finished work is stored, and a later run with more draws goes on from it.
 The verdict's column takes --methods Default Verdict, and reuses the default's draws from --keep.
 The designs on all counties get a tenth of the draws. --set KERNEL_MEAN=0.04 runs the default with

@@ -286,7 +286,7 @@ model. They are thus larger than those of {cmd:poisson}, {cmd:ppmlhdfe}, {cmd:lo
 {marker setup}{...}
 {title:Set-up}
 
-{pstd}Update Stata fully, and install the Python package geovcov in Python 3.11 or later. With an older Stata,
+{pstd}Update Stata fully, and install the Python package geovcov in Python 3.11 to 3.13. With an older Stata,
 3.11 is the likeliest to load. In a terminal, {cmd:geovcov doctor} prints the lines to give Stata:
 {cmd:python set exec}, and for a virtual environment {cmd:python set userpath} too. Restart Stata, and run the
 self-test. It compares the command with Stata's own and with figures from Python, goes on after a failure, and

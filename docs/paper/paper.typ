@@ -2,7 +2,7 @@
 #import "results.typ": *
 
 #let title = [Standard errors for spatial regressions:\ a fitted covariance, corrected by the scores]
-#set document(title: "Standard errors for spatial regressions", author: "The geovcov project", date: none)
+#set document(title: "Standard errors for spatial regressions", author: "The geovcov developers", date: none)
 #set page(paper: "a4", margin: (x: 2.4cm, y: 2.4cm), numbering: "1")
 #set text(font: "Libertinus Serif", size: 11pt, lang: "en", region: "gb")
 #set par(justify: true, leading: 0.58em, spacing: 0.95em)
@@ -41,7 +41,7 @@
   #text(size: 16pt, weight: "bold", title)
 
   #v(0.4em)
-  The geovcov project
+  The geovcov developers
 
   #text(size: 9.5pt)[For version #toml("/pyproject.toml").project.version. This paper has not been peer reviewed.]
 ]
@@ -250,8 +250,8 @@ seeds and other samples of counties, which guards against fitting the noise of a
 Every method was run on #common.len() designs. @scatter shows those with simulated errors, and @main a selection of both kinds. The size exceeds 8% in #liberal(common, "Clusters") of them for clusters, in #liberal(common, "Conley") for Conley's estimator,
 in #liberal(common, "Paper") for Kelly's, in #liberal(common, "SCPC") for SCPC and in #liberal(common, "Default") for the default.
 
-With so wide a cutoff as 500~km, Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") even when the errors are independent, because its sum is biased and noisy and its critical value allows for neither. Kelly's is
-the best of all when its model is right and the range is short. But it rejects #size(plain("error abs(x) · E(600, .7)"), "Paper") when the error's variance follows the regressor, and
+With so wide a cutoff as 500~km, Conley's estimator rejects #size(plain("x E(600, .9), error iid"), "Conley") even when the errors are independent, because its sum is biased and noisy and its critical value allows for neither. When its model is right and the range is short,
+Kelly's is the best of all. But it rejects #size(plain("error abs(x) · E(600, .7)"), "Paper") when the error's variance follows the regressor, and
 #size(within("both E(1500, .9)"), "Paper") under state effects, where it takes the residuals for the errors.
 
 SCPC is the close competitor. It rejects too often where the correlation exceeds its bound, which its theory does not cover: #size(plain("both E(1500, .9)"), "SCPC") at the long range. Where the correlation is weak it still pays for the worst case.
@@ -301,7 +301,7 @@ Does each step earn its place? We removed them one at a time, on #ablated.len() 
     ("Default", "No distance", "ML", "Equal variances", "One covariance", "No few-shock df"),
     rows-of(designs("Steps of the model")),
   ),
-  caption: [Simplifying the working model, on the draws of @variance-steps. _No distance_ drops the spatial components of (1). _ML_ replaces REML. _Equal variances_ has $d_i = 1$. _One covariance_ fits one spatial covariance to the whole panel. _No few-shock df_ has $"df" = nu$. A dash was not run.],
+  caption: [Simplifying the working model, on the draws of @variance-steps. _No distance_ drops the spatial components of (1). _ML_ replaces REML. _Equal variances_ has $d_i = 1$. _One covariance_ fits one spatial covariance to the whole panel. _No few-shock df_ has $"df" = nu$. A dash marks a case that was not run.],
 ) <model-steps>
 
 *Both halves are needed.* In @variance-steps, the model's variance alone does well, with shorter intervals, wherever the model is about right. But it rejects #size(use("variance follows x"), "No scores") when the variance follows the regressor, and #size(use("one noisy treated area"), "No scores") for the noisy treated area. The kernel sum alone rejects #span(ablated, "No rescaling"), even with the default's larger

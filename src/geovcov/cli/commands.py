@@ -169,7 +169,7 @@ def calibrate(
 def robustness(
     file: File, formula: Formula, /, *, term: Term, model: ModelFlags = USUAL, json: Json = False
 ) -> None:
-    """Estimate a term again with spatial trends, with region dummies, and without parts."""
+    """Estimate a term again with spatial trends, with region dummies, and on subsamples."""
     _print(model.study(gv.robustness, file, formula, term), json)
 
 
@@ -286,7 +286,7 @@ def anderson_rubin(
     value
         The coefficient that is tested: 0 by default.
     level
-        The set's: 0.95 by default.
+        The confidence level of the set: 0.95 by default.
     """
     from geovcov.pipeline.settings import method_named
 

@@ -87,7 +87,7 @@ def esttab(
     se
         Show standard errors below the coefficients.
     t
-        Show t statistics there, which is the default.
+        Show t statistics there. That is the default, unless ``also`` is given.
     p
         Show p-values there.
     ci
