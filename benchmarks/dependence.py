@@ -107,7 +107,8 @@ def trade(outcome, placebo, reach, draws):
     expected_club = 1 / 4 + np.arcsin((root @ root.T)[frame.a, frame.b]) / (2 * np.pi)
 
     def test(fit, **options):
-        found = gv.infer(fit, "dyadic", **PAIR, **options)
+        with WarningLog():
+            found = gv.infer(fit, "dyadic", **PAIR, **options)
         return found.table.p["x"], any("x" in getattr(w, "terms", ()) for w in found.warnings)
 
     for _ in range(draws):
